@@ -9,6 +9,8 @@ export interface StoreOptions {
   /** False lets a store without `If-None-Match` be used, at the price of fencing. */
   conditionalWrites?: boolean;
   credentials?: { accessKeyId: string; secretAccessKey: string; sessionToken?: string };
+  /** The PEM text of a private CA. Default: the file that `AWS_CA_BUNDLE` names. */
+  ca?: string;
 }
 
 export interface StoredObject {

@@ -1,0 +1,34 @@
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { afterAll, expect, test } from 'vitest';
+import { storeContract } from '../../test/services/support/store-contract.ts';
+import { openStore } from './index.ts';
+
+const root = mkdtempSync(join(tmpdir(), 'store-'));
+afterAll(() => rmSync(root, { recursive: true }));
+const open = () => openStore({ url: `file://${mkdtempSync(join(root, 'a #'))}/new/` });
+
+storeContract(open);
+
+test('writes into a folder that deletes keep removing', async () => {
+  const store = open();
+  const churn = async (name: string) => {
+    for (let round = 0; round < 30; round++) {
+      await store.put(`a/b/${name}`, Uint8Array.of(round));
+      await store.delete([`a/b/${name}`]);
+    }
+  };
+  await Promise.all([churn('x'), churn('y')]);
+  expect(await store.list('')).toEqual([]);
+});
+
+test('names what is wrong with a place', async () => {
+  const wrong = { code: 'StorageMisconfigured' };
+  writeFileSync(join(root, 'file'), '');
+  await expect(openStore({ url: `file://${root}/file` }).probe()).rejects.toMatchObject(wrong);
+  await expect(open().put('../out', new Uint8Array())).rejects.toMatchObject(wrong);
+  expect(() => openStore({ url: 'file://relative/path' })).toThrow(/file:\/\/\/data/);
+  expect(() => openStore({ url: 'gs://bucket' })).toThrow(/no known kind/);
+  expect(() => openStore({ url: 's3://key:secret@host/bucket' })).toThrow(/^s3:\/\/host\/bucket names no bucket/);
+});
