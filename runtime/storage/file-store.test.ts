@@ -28,7 +28,7 @@ test('names what is wrong with a place', async () => {
   writeFileSync(join(root, 'file'), '');
   await expect(openStore({ url: `file://${root}/file` }).probe()).rejects.toMatchObject(wrong);
   await expect(open().put('../out', new Uint8Array())).rejects.toMatchObject(wrong);
-  expect(() => openStore({ url: 'file://relative/path' })).toThrow(/file:\/\/\/data/);
+  expect(() => openStore({ url: 'file://relative/path' })).toThrow(/names no folder/);
   expect(() => openStore({ url: 'gs://bucket' })).toThrow(/no known kind/);
   expect(() => openStore({ url: 's3://key:secret@host/bucket' })).toThrow(/^s3:\/\/host\/bucket names no bucket/);
 });

@@ -88,7 +88,9 @@ export class S3Upload implements Upload {
 
   async #addPart(
     bytes: number,
-    attempt: (part: UploadTarget['object'] & { UploadId?: string; PartNumber: number }) => Attempt<string | undefined>,
+    attempt: (
+      part: UploadTarget['object'] & { UploadId: string | undefined; PartNumber: number },
+    ) => Attempt<string | undefined>,
   ): Promise<void> {
     const { object, send } = this.#target;
     this.#id ??= (await send(0, (s3, options) => s3.createMultipartUpload(object, options))).UploadId;
