@@ -3,7 +3,7 @@ import { createRequire } from 'node:module';
 import { basename, dirname, extname, join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type * as Esbuild from 'esbuild';
-import { JobError } from '../base/errors.ts';
+import { JobError, messageOf } from '../base/errors.ts';
 import { jobPackages, packageNameOf, runtimeModule } from './job-packages.ts';
 import type { CompiledJob } from './load-job.ts';
 import type { JobCode } from './run-config.ts';
@@ -107,8 +107,12 @@ const sourceFiles: Esbuild.Plugin = {
     build.onLoad({ filter: /./, namespace: 'file' }, ({ path }) => {
       const loader = LOADERS[extname(path).toLowerCase()];
       if (!loader) return undefined;
-      const text = readSourceText(path);
-      return { loader, contents: loader === 'json' || loader === 'text' ? text : withOwnLocation(text, path) };
+      try {
+        const text = readSourceText(path);
+        return { loader, contents: loader === 'json' || loader === 'text' ? text : withOwnLocation(text, path) };
+      } catch (error) {
+        return { errors: [{ text: messageOf(error), detail: error }] };
+      }
     });
   },
 };

@@ -4,8 +4,8 @@ import { existsSync, readFileSync, realpathSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { dirname, isAbsolute, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import type { ImportKind, OnResolveResult, Plugin } from 'esbuild';
-import { JobError } from '../base/errors.ts';
+import type { ImportKind, OnResolveArgs, OnResolveResult, Plugin } from 'esbuild';
+import { JobError, messageOf } from '../base/errors.ts';
 import { packageRoot } from '../base/paths.ts';
 
 interface PackageJson {
@@ -85,7 +85,7 @@ export function jobPackages(shared: readonly string[]): Plugin {
       const find = async (specifier: string, kind: ImportKind, resolveDir: string, importer?: string) =>
         (await build.resolve(specifier, { kind, resolveDir, importer, pluginData: ownLookup })).path;
 
-      build.onResolve({ filter: /^[^.]|\.node$/ }, async (request) => {
+      const place = async (request: OnResolveArgs): Promise<OnResolveResult | undefined> => {
         const { path: specifier, kind, resolveDir, importer, namespace, pluginData } = request;
         if (namespace === REQUIRED) return { path: specifier, external: true };
         if (pluginData === ownLookup || kind === 'entry-point' || isBuiltin(specifier)) return undefined;
@@ -107,7 +107,12 @@ export function jobPackages(shared: readonly string[]): Plugin {
         const isPlainPackage =
           IN_NODE_MODULES.test(path) && /\.[cm]?js$/.test(path) && !needsRuntime(installedFolderOf(path)!, shared);
         return isPlainPackage ? outsideBundle(path, kind) : { path };
-      });
+      };
+
+      // An error that is returned, not thrown, is given the line of the import.
+      build.onResolve({ filter: /^[^.]|\.node$/ }, (request) =>
+        place(request).catch((error) => ({ errors: [{ text: messageOf(error), detail: error }] })),
+      );
 
       build.onLoad({ filter: /./, namespace: REQUIRED }, ({ path }) => ({
         contents: `module.exports = require(${JSON.stringify(path)});`,

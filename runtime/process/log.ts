@@ -76,7 +76,7 @@ function withoutSecrets(line: string): string {
 function write(text: string): void {
   const bytes = Buffer.from(text);
   const deadline = Date.now() + 5000;
-  for (let written = 0; written < bytes.length; ) {
+  for (let written = 0; written < bytes.length;) {
     try {
       written += writeSync(STANDARD_ERROR, bytes, written);
     } catch (error) {
