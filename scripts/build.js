@@ -1,6 +1,8 @@
 // Bundles the source into dist/. Few large files start faster than many small ones, in every process and thread.
-import { chmodSync, existsSync, readFileSync, rmSync } from 'node:fs';
+// `--types` also writes the type declarations, which take several times as long as all the rest.
+import { chmodSync, existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { build } from 'esbuild';
+import { buildDashboard } from './build-dashboard.js';
 
 const { exports, bin } = JSON.parse(readFileSync('package.json', 'utf8'));
 const subpaths = Object.values(exports).flatMap((target) => target.default?.replace(/^\.\/dist\/|\.js$/g, '') ?? []);
@@ -12,7 +14,9 @@ const programs = [
   'runtime/worker/thread',
 ];
 
-rmSync('dist', { recursive: true, force: true });
+for (const name of existsSync('dist') ? readdirSync('dist') : []) {
+  if (name !== 'types') rmSync(`dist/${name}`, { recursive: true });
+}
 await build({
   entryPoints: [...subpaths, ...programs].map((entry) => `${entry}.ts`).filter(existsSync),
   outdir: 'dist',
@@ -27,3 +31,9 @@ await build({
   logLevel: 'warning',
 });
 if (existsSync(bin.millrace)) chmodSync(bin.millrace, 0o755);
+await buildDashboard('dist/dashboard');
+
+if (process.argv.includes('--types')) {
+  const { buildTypes } = await import('./build-types.js');
+  buildTypes(subpaths.map((entry) => `${entry}.ts`).filter(existsSync));
+}

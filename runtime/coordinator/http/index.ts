@@ -10,7 +10,7 @@ export interface HttpOptions {
   subtaskSeries(): boolean;
 }
 
-/** Serves the API, the metrics and the dashboard. docs/openapi.yaml describes the routes. */
+/** Serves the API, the metrics and the dashboard. openapi.yaml describes the routes. */
 export async function serveHttp(
   control: RunControl,
   options: HttpOptions,
