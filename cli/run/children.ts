@@ -1,8 +1,10 @@
 // The coordinators and workers of a local run, as child processes.
 import { type ChildProcess, fork } from 'node:child_process';
+import type { Readable } from 'node:stream';
 import type { Process, ProcessId } from '../../operator/lifecycle/model.ts';
 import { programPath } from '../../runtime/base/paths.ts';
 import type { CoordinatorToParent, ParentToWorker, RunCommand, RunReport } from '../../runtime/process/report.ts';
+import { hasColours } from '../../runtime/process/terminal.ts';
 
 const KILL_AFTER_MS = 10_000;
 
@@ -17,6 +19,8 @@ export interface ChildEvents {
   changed(child: Child): void;
   /** It ended without being told to. `how` is a signal or an exit code. */
   lost(child: Child, how: string): void;
+  /** If given, it gets what would have gone straight to the terminal. `stdout` is null if that goes elsewhere. */
+  takeOutput?(stdout: Readable | null, stderr: Readable): void;
 }
 
 export class Children {
@@ -37,12 +41,15 @@ export class Children {
 
   /** A child exits when its channel closes, so none outlives this process, even after `kill -9`. */
   start(id: ProcessId, env: NodeJS.ProcessEnv): Child {
+    const { takeOutput } = this.#events;
+    const wayTo = ({ isTTY }: NodeJS.WriteStream) => (takeOutput && isTTY ? 'pipe' : 'inherit');
     const handle = fork(programPath(`runtime/${id.role}/main`), {
-      env,
+      env: takeOutput && process.stdout.isTTY && hasColours() ? { ...env, FORCE_COLOR: '1' } : env,
       // A second debugger could not have the same port.
       execArgv: process.execArgv.filter((flag) => !flag.startsWith('--inspect')),
-      stdio: ['ignore', 'inherit', 'inherit', 'ipc'],
+      stdio: ['ignore', wayTo(process.stdout), wayTo(process.stderr), 'ipc'],
     });
+    if (handle.stderr) takeOutput?.(handle.stdout, handle.stderr);
     const child: Child = { ...id, name: `${id.role} ${handle.pid}`, createdAt: Date.now(), crashes: 0, handle };
     this.#all.add(child);
     const onEnd = (how: string): void => {

@@ -10,7 +10,7 @@ import { toMillis } from '../../runtime/base/duration.ts';
 import { JobError } from '../../runtime/base/errors.ts';
 import type { RunReport } from '../../runtime/process/report.ts';
 import { ENV, type RunConfig } from '../../runtime/process/run-config.ts';
-import { type Child, Children } from './children.ts';
+import { type Child, type ChildEvents, Children } from './children.ts';
 import { FrontDoor, LOOPBACK } from './front-door.ts';
 import type { LocalJob } from './local-job.ts';
 
@@ -35,6 +35,7 @@ export interface DriverOptions {
   onNotice?(notice: Notice): void;
   onStatus?(status: Status): void;
   onDebug?(message: string): void;
+  takeOutput?: ChildEvents['takeOutput'];
 }
 
 export type Outcome =
@@ -50,10 +51,7 @@ export class LocalDriver {
   readonly #door = new FrontDoor();
   readonly #meter = new LoadMeter();
   readonly #revisions = new Map<string, { revision: Revision; job: LocalJob }>();
-  readonly #children = new Children({
-    changed: (child) => this.#onChange(child),
-    lost: (child, how) => this.#onLoss(child, how),
-  });
+  readonly #children: Children;
   #job!: LocalJob;
   #revision = '';
   #generation = 0;
@@ -68,6 +66,11 @@ export class LocalDriver {
 
   constructor(options: DriverOptions = {}) {
     this.#options = options;
+    this.#children = new Children({
+      changed: (child) => this.#onChange(child),
+      lost: (child, how) => this.#onLoss(child, how),
+      takeOutput: options.takeOutput,
+    });
     this.done = new Promise((resolve) => (this.#resolve = resolve));
   }
 

@@ -1,14 +1,14 @@
 // Written by hand because every process and thread loads it: a logging library would add to each one's start.
 import { writeSync } from 'node:fs';
-import { isatty } from 'node:tty';
 import { inspect } from 'node:util';
 import { messageOf } from '../base/errors.ts';
 import type { Log } from '../operators/context.ts';
 import { ENV } from './run-config.ts';
+import { type Colour, paint, printable } from './terminal.ts';
 
 const LEVELS = ['debug', 'info', 'warn', 'error'] as const;
 type Level = (typeof LEVELS)[number];
-const COLOURS: Record<Level, number> = { debug: 2, info: 36, warn: 33, error: 31 };
+const COLOURS: Record<Level, Colour> = { debug: 'dim', info: 'cyan', warn: 'yellow', error: 'red' };
 const STANDARD_ERROR = 2;
 
 /** Each call writes one entry to standard error before it returns. `fields` go into every entry. */
@@ -46,22 +46,12 @@ function asJson(level: Level, message: string, fields: object): string {
 }
 
 function asText(level: Level, message: string, fields: object): string {
-  const isTerminal = isatty(STANDARD_ERROR) && process.env.TERM !== 'dumb';
-  const paint = (colour: number, text: string) =>
-    isTerminal && !process.env.NO_COLOR && text ? `\x1b[${colour}m${text}\x1b[0m` : text;
   const pairs = Object.entries(fields)
     .filter(([, value]) => value !== undefined)
     .map(([key, value]) => ` ${key}=${toJson(value).replace(/^"([\w./:@-]+)"$/, '$1')}`);
   const time = new Date().toTimeString().slice(0, 8);
   const text = printable(message).replaceAll('\n', '\n    ');
-  // A progress line may be standing where this entry starts.
-  const clearLine = isTerminal ? '\r\x1b[K' : '';
-  return `${clearLine}${paint(2, time)} ${paint(COLOURS[level], level.padEnd(5))} ${text}${paint(2, printable(pairs.join('')))}`;
-}
-
-/** Keeps a record's text from steering the terminal. */
-export function printable(text: string): string {
-  return text.replace(/[^\P{Cc}\n\t]/gu, (control) => `\\x${control.charCodeAt(0).toString(16).padStart(2, '0')}`);
+  return `${paint('dim', time)} ${paint(COLOURS[level], level.padEnd(5))} ${text}${paint('dim', printable(pairs.join('')))}`;
 }
 
 function withoutSecrets(line: string): string {
