@@ -1,22 +1,11 @@
 import { execFile } from 'node:child_process';
-import { globSync, mkdirSync, mkdtempSync, readdirSync, realpathSync, rmSync, symlinkSync } from 'node:fs';
-import { copyFileSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { dirname, join } from 'node:path';
+import { copyFileSync, globSync, readdirSync, symlinkSync } from 'node:fs';
+import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
+import { scratch } from '../../test/support/command.ts';
 import { packageRoot } from '../base/paths.ts';
 import { compileJob } from './compile-job.ts';
-
-function project(files) {
-  const folder = realpathSync(mkdtempSync(join(tmpdir(), 'millrace compile ')));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
-  for (const [name, content] of Object.entries(files)) {
-    mkdirSync(dirname(join(folder, name)), { recursive: true });
-    writeFileSync(join(folder, name), content.constructor === Object ? JSON.stringify(content) : content);
-  }
-  return folder;
-}
 
 // In a process of its own, because vitest replaces `import` and rewrites stack traces.
 const LOADER = `
@@ -37,7 +26,7 @@ async function load(compiled) {
 }
 
 const compile = (files, options) =>
-  compileJob({ kind: 'file', path: join(project(files), Object.keys(files)[0]) }, options);
+  compileJob({ kind: 'file', path: join(scratch(files), Object.keys(files)[0]) }, options);
 
 const ownZod = {
   'node_modules/zod/package.json': { name: 'zod', type: 'module', exports: './index.js' },
@@ -132,7 +121,7 @@ test.each([
 });
 
 test('a native add-on loads from where it lies', async () => {
-  const folder = project({ 'job.ts': 'import addOn from "./add-on.node"; export default typeof addOn;' });
+  const folder = scratch({ 'job.ts': 'import addOn from "./add-on.node"; export default typeof addOn;' });
   const built = `node_modules/@msgpackr-extract/*-${process.platform}-${process.arch}/node.napi*.node`;
   const [addOn] = globSync(built, { cwd: packageRoot }).sort();
   copyFileSync(join(packageRoot, addOn), join(folder, 'add-on.node'));
@@ -177,7 +166,7 @@ test('a job without a default export is told what to write', async () => {
 });
 
 test("a stack holds the user's frames alone, by their names in a ConfigMap, and nothing is written", async () => {
-  const folder = project({
+  const folder = scratch({
     '..2026/job.ts': 'import { wait } from "./my lib.ts";\ntype Gone = 1;\nexport default () => {\n  wait();\n};',
     '..2026/my lib.ts': 'import { toMillis } from "millrace";\r\n\r\nexport const wait = () => [toMillis("soon")];',
   });
@@ -189,7 +178,7 @@ test("a stack holds the user's frames alone, by their names in a ConfigMap, and 
 });
 
 test('inline code imports from its folder', async () => {
-  const folder = project({ 'word.ts': 'export const word = "no";' });
+  const folder = scratch({ 'word.ts': 'export const word = "no";' });
   const compiled = await compileJob({
     kind: 'inline',
     folder,
