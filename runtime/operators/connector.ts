@@ -26,7 +26,7 @@ export interface Source<T, Position = unknown> {
   /** The operator's default name. */
   name?: string;
   /** Asked in one subtask, at every start. A split is never forgotten, nor read again once it has ended. */
-  splits(ctx: SourceContext): Awaitable<readonly string[]>;
+  splits(ctx: SourceContext, known: readonly string[]): Awaitable<readonly string[]>;
   /** Asks `splits` again this often. The source then never ends. */
   discoverEvery?: Duration;
   /** How many splits one subtask reads at once; all by default. A waiting split holds the watermark back. */

@@ -14,6 +14,11 @@ const UNFINISHED = /(^|\/)\.([^/]+)\.[0-9a-f]{12}\.upload$/;
 
 const codeOf = (error: unknown): string => (error as NodeJS.ErrnoException).code ?? '';
 const isAbsent = (error: unknown): boolean => ['ENOENT', 'ENOTDIR', 'EISDIR'].includes(codeOf(error));
+const succeeds = (call: Promise<void>): Promise<boolean> =>
+  call.then(
+    () => true,
+    () => false,
+  );
 
 function ignoreAbsent(error: unknown): undefined {
   if (!isAbsent(error)) throw error;
@@ -134,11 +139,12 @@ export class FileStore implements ObjectStore {
     };
   }
 
-  copy(from: string, to: string, { signal }: CallOptions = {}): Promise<void> {
+  copy(from: string, to: string, { signal, link }: CallOptions & { link?: boolean } = {}): Promise<void> {
     return this.#call('write', to, signal, async () => {
       const source = this.#path(from);
       const fill = async (file: string) => {
         if (!(await fs.stat(source).catch(ignoreAbsent))?.isFile()) throw missing(`${this.url}/${from}`);
+        if (link && (await succeeds(fs.link(source, file)))) return;
         await fs.copyFile(source, file, constants.COPYFILE_FICLONE);
         await sync(file);
       };
@@ -162,12 +168,7 @@ export class FileStore implements ObjectStore {
       folders.add(dirname(this.#path(key)));
     }
     for (let folder of folders) {
-      const remove = () =>
-        fs.rmdir(folder).then(
-          () => true,
-          () => false,
-        );
-      while (folder.length > this.#root.length && (await remove())) folder = dirname(folder);
+      while (folder.length > this.#root.length && (await succeeds(fs.rmdir(folder)))) folder = dirname(folder);
     }
   }
 

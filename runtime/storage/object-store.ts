@@ -57,8 +57,8 @@ export interface ObjectStore {
    */
   create(key: string, bytes: Uint8Array, options?: CallOptions): Promise<boolean>;
   upload(key: string, options?: CallOptions): Upload;
-  /** Rejects with the code `ObjectMissing` if there is no such object. */
-  copy(from: string, to: string, options?: CallOptions): Promise<void>;
+  /** Rejects with the code `ObjectMissing` if there is no such object. With `link`, the two may share a file. */
+  copy(from: string, to: string, options?: CallOptions & { link?: boolean }): Promise<void>;
   /** Every object whose key starts with `prefix`, at any depth, sorted by key. */
   list(prefix: string, options?: CallOptions): Promise<StoredObject[]>;
   /** A missing object counts as deleted. */

@@ -65,7 +65,8 @@ export class S3Client {
   #client: Promise<S3> | undefined;
 
   constructor(options: StoreOptions, limits: S3Limits) {
-    this.#options = options;
+    const endpoint = options.endpoint ?? process.env.AWS_ENDPOINT_URL_S3 ?? process.env.AWS_ENDPOINT_URL;
+    this.#options = { ...options, endpoint };
     this.#limits = limits;
   }
 

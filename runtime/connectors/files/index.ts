@@ -1,0 +1,2 @@
+export { fileSink, type FileSinkOptions } from './file-sink.ts';
+export { fileSource, type FileSourceOptions } from './file-source.ts';

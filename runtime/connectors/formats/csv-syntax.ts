@@ -1,0 +1,136 @@
+import { badValue } from '../common/bad-records.ts';
+
+/** A quote opens a cell only at its start, after any spaces; elsewhere it is text. */
+export interface Dialect {
+  delimiter: string;
+  /** Empty if cells are never quoted. */
+  quote: string;
+  /** Makes the next character of a quoted cell text. Empty if only doubling a quote does that. */
+  escape: string;
+  comment: string;
+  lineBreak: number;
+}
+
+/** Finds where rows end in bytes. It must agree with `splitRow` on which line breaks are inside quotes. */
+export class RowFinder {
+  readonly #quote: number;
+  readonly #escape: number;
+  readonly #delimiter: Buffer;
+  readonly #comment: Buffer;
+  readonly #lineBreak: number;
+  // The last search for a quote, so that bytes without any are searched once, not once for each row.
+  #searched: Buffer | undefined;
+  #searchedFrom = 0;
+  #nextQuote = 0;
+
+  constructor({ delimiter, quote, escape, comment, lineBreak }: Dialect) {
+    this.#quote = quote ? quote.charCodeAt(0) : -1;
+    this.#escape = escape ? escape.charCodeAt(0) : -1;
+    this.#delimiter = Buffer.from(delimiter);
+    this.#comment = Buffer.from(comment);
+    this.#lineBreak = lineBreak;
+  }
+
+  /** The index after the row's line break, or -1. `inQuotes` starts inside a quoted cell. */
+  end(bytes: Buffer, start: number, inQuotes = false): number {
+    let lineEnd = bytes.indexOf(this.#lineBreak, start);
+    if (lineEnd < 0) return -1;
+    if (!inQuotes && (this.#quoteFrom(bytes, start) > lineEnd || this.#has(bytes, start, this.#comment))) {
+      return lineEnd + 1;
+    }
+    for (let at = start, floor = start; ; at++) {
+      if (inQuotes) {
+        floor = at = this.#afterClosingQuote(bytes, at);
+        if (at > lineEnd) lineEnd = bytes.indexOf(this.#lineBreak, at);
+        if (lineEnd < 0) return -1;
+      }
+      while (at < lineEnd && bytes[at] !== this.#quote) at++;
+      if (at >= lineEnd) return lineEnd + 1;
+      let cell = at;
+      while (cell > floor && bytes[cell - 1] === 32 && !this.#followsDelimiter(bytes, cell, floor)) cell--;
+      inQuotes = cell === start || this.#followsDelimiter(bytes, cell, floor);
+    }
+  }
+
+  /**
+   * A line break is either inside quotes or not. This follows both readings until they end a row at the same place,
+   * or until one needs a row of more than `maxBytes`.
+   */
+  findStart(piece: Buffer, maxBytes: number): number {
+    let outside = piece.indexOf(this.#lineBreak) + 1;
+    if (outside === 0) return -1;
+    let inside = this.end(piece, outside, true);
+    if (inside < 0) return piece.length - outside > maxBytes ? outside : -1;
+    while (outside !== inside && outside >= 0 && inside >= 0) {
+      if (outside < inside) outside = this.end(piece, outside);
+      else inside = this.end(piece, inside);
+    }
+    return outside === inside ? outside : -1;
+  }
+
+  #afterClosingQuote(bytes: Buffer, at: number): number {
+    for (; at < bytes.length; at++) {
+      if (bytes[at] === this.#escape) at++;
+      else if (bytes[at] === this.#quote && bytes[++at] !== this.#quote) return at;
+    }
+    return bytes.length;
+  }
+
+  #quoteFrom(bytes: Buffer, at: number): number {
+    if (bytes !== this.#searched || at < this.#searchedFrom || at > this.#nextQuote) {
+      const found = this.#quote < 0 ? -1 : bytes.indexOf(this.#quote, at);
+      this.#searched = bytes;
+      this.#searchedFrom = at;
+      this.#nextQuote = found < 0 ? bytes.length : found;
+    }
+    return this.#nextQuote;
+  }
+
+  #followsDelimiter(bytes: Buffer, at: number, floor: number): boolean {
+    const start = at - this.#delimiter.length;
+    return start >= floor && this.#has(bytes, start, this.#delimiter);
+  }
+
+  #has(bytes: Buffer, at: number, wanted: Buffer): boolean {
+    for (let index = 0; index < wanted.length; index++) if (bytes[at + index] !== wanted[index]) return false;
+    return wanted.length > 0;
+  }
+}
+
+export function splitRow(text: string, { delimiter, quote, escape }: Dialect): string[] {
+  const cells: string[] = [];
+  const mayQuote = quote !== '' && text.includes(quote);
+  const mayEscape = mayQuote && escape !== '' && text.includes(escape);
+  const isPadding = (at: number) => text[at] === ' ' && !text.startsWith(delimiter, at);
+  for (let at = 0; ; at += delimiter.length) {
+    let opening = at;
+    while (mayQuote && isPadding(opening)) opening++;
+    if (!mayQuote || text[opening] !== quote) {
+      const end = text.indexOf(delimiter, at);
+      cells.push(end < 0 ? text.slice(at) : text.slice(at, end));
+      if (end < 0) return cells;
+      at = end;
+      continue;
+    }
+    let cell = '';
+    let copied = opening + 1;
+    for (at = copied; ; at += 2) {
+      if (mayEscape) while (at < text.length && text[at] !== quote && text[at] !== escape) at++;
+      else at = text.indexOf(quote, at);
+      if (at < 0 || at >= text.length) throw badValue(`the quote that opens cell ${cells.length + 1} is never closed`);
+      cell += text.slice(copied, at);
+      if (text[at] === quote && text[at + 1] !== quote) break;
+      copied = at + 1;
+    }
+    cells.push(cell);
+    do at++;
+    while (isPadding(at));
+    if (at >= text.length) return cells;
+    if (!text.startsWith(delimiter, at)) {
+      throw badValue(
+        `cell ${cells.length} has text after its closing quote`,
+        'Double a quote inside a quoted cell, or set csv({ escape }) or csv({ quote }).',
+      );
+    }
+  }
+}

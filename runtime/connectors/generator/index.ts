@@ -1,0 +1,2 @@
+export { datagen, type DatagenField, type DatagenOptions } from './datagen.ts';
+export { sequence, type SequenceOptions } from './sequence.ts';
