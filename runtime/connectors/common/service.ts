@@ -69,6 +69,8 @@ export interface ServiceDescription {
   name: string;
   secrets?: readonly (string | undefined)[];
   classify(error: unknown): FaultKind;
+  /** Default: the error's message. */
+  describe?(error: unknown): string;
   /** Drops the connection after a passing fault, so that the next attempt makes a new one. */
   reset?(): void;
 }
@@ -140,7 +142,7 @@ export class Service {
   }
 
   reason(error: unknown): string {
-    let text = messageOf(error).trim().replace(/\.$/, '');
+    let text = (this.#description.describe ?? messageOf)(error).trim().replace(/\.$/, '');
     for (const secret of this.#description.secrets ?? []) if (secret) text = text.replaceAll(secret, '***');
     return text;
   }

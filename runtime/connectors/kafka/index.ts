@@ -1,0 +1,3 @@
+export type { KafkaConnection } from './cluster.ts';
+export { kafkaSink, type KafkaSinkOptions } from './kafka-sink.ts';
+export { type KafkaRecord, kafkaSource, type KafkaSourceOptions } from './kafka-source.ts';
