@@ -1,9 +1,10 @@
 // Reads a StreamJob from a file that kubectl would take: YAML or JSON, alone or among other resources.
-import { readFileSync, statSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { CORE_SCHEMA, loadAll, mergeTag, YAMLException } from 'js-yaml';
 import type { Spec } from '../../operator/schema/spec.ts';
 import { mistakesIn } from '../../operator/schema/validate.ts';
 import { JobError } from '../../runtime/base/errors.ts';
+import { readSourceText } from '../../runtime/process/source-text.ts';
 import { positionsIn } from './yaml-position.ts';
 
 /** The API server's own limit for a request. */
@@ -35,16 +36,7 @@ function readText(file: string): string {
   if (statSync(file).size > MAX_BYTES) {
     throw invalid(`${file} is larger than 3 MB, which is the most that a manifest may be.`, 'Keep code in job.entry.');
   }
-  const bytes = readFileSync(file);
-  const isLittleEndian = (bytes[0] === 0xff && bytes[1] === 0xfe) || (bytes[0] !== 0 && bytes[1] === 0);
-  const isBigEndian = (bytes[0] === 0xfe && bytes[1] === 0xff) || (bytes[0] === 0 && bytes[1] !== 0);
-  try {
-    return new TextDecoder(isLittleEndian ? 'utf-16le' : isBigEndian ? 'utf-16be' : 'utf-8', { fatal: true }).decode(
-      bytes,
-    );
-  } catch {
-    throw invalid(`${file} is not text in UTF-8 or UTF-16.`, 'Save it as UTF-8.');
-  }
+  return readSourceText(file);
 }
 
 /** The API server takes a field that is null, such as `params:` with nothing under it, as one that is absent. */

@@ -7,7 +7,7 @@ import { autoscale } from './autoscale.ts';
 import { beginStop, commandCurrent, followCurrent } from './current-run.ts';
 import { followDeletion } from './deletion.ts';
 import { handOver } from './handover.ts';
-import type { Decision, Observed } from './model.ts';
+import type { Action, Decision, Observed } from './model.ts';
 import { Pass } from './pass.ts';
 import { convergeProcesses } from './processes.ts';
 import { scheduleSavepoints } from './schedule.ts';
@@ -15,6 +15,9 @@ import { summarize } from './summary.ts';
 
 /** Status is written at most this often for the sake of a checkpoint alone. */
 const CHECKPOINT_NEWS_MS = 10_000;
+
+/** A process goes before its replacement comes, and a resource is let go only when all else is done. */
+const ORDER: Action['kind'][] = ['command', 'delete', 'create', 'release'];
 
 function suspend(pass: Pass): void {
   delete pass.lifecycle.next;
@@ -48,6 +51,7 @@ export function decide(spec: Spec, before: Status, observed: Observed): Decision
 
   // As it will be read back: without undefined fields.
   const after = JSON.parse(JSON.stringify(pass.status)) as Status;
-  const { actions, notices, recheckAt } = pass;
+  const { notices, recheckAt } = pass;
+  const actions = pass.actions.sort((a, b) => ORDER.indexOf(a.kind) - ORDER.indexOf(b.kind));
   return { status: isOnlyCheckpointNews(before, after) ? before : after, actions, notices, recheckAt };
 }

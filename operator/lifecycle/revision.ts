@@ -63,12 +63,15 @@ export function revisionHash(revision: Revision): string {
   return hashOf({ ...revision, maxParallelism: revision.maxParallelism ?? DEFAULTS.maxParallelism });
 }
 
+export function storeOptionsOf({ storage: { secretRef: _, ...options } }: Revision): RunConfig['storage'] {
+  return options;
+}
+
 export function runConfigOf(
   run: Run,
   revision: Revision,
   place: Pick<RunConfig, 'name' | 'namespace' | 'listen'> & { code: JobCode },
 ): RunConfig {
-  const { secretRef: _, ...storage } = revision.storage;
   return {
     ...place,
     runId: run.id,
@@ -77,7 +80,7 @@ export function runConfigOf(
     parallelism: run.parallelism,
     maxParallelism: revision.maxParallelism,
     workers: run.workers,
-    storage,
+    storage: storeOptionsOf(revision),
     checkpoints: revision.checkpoints,
     stateBackend: revision.stateBackend,
     allowNonRestoredState: run.allowNonRestoredState ?? false,

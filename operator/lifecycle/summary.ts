@@ -1,16 +1,14 @@
 // The phase and the conditions, worked out afresh from the lifecycle on every pass.
-import type { Condition, CurrentRun, Phase, Run } from '../schema/status.ts';
+import type { CurrentRun, Phase, Run } from '../schema/status.ts';
+import { conditionsOf, type Verdict } from './conditions.ts';
 import { hasProcesses } from './current-run.ts';
-import type { Problem } from './model.ts';
-import { iso, type Pass } from './pass.ts';
+import type { Pass } from './pass.ts';
 
 /** Stalled fails a Flux or Helm release at once, and a cluster autoscaler may need this long to bring a node. */
 const SCHEDULING_GRACE_MS = 120_000;
 
-/** Exactly one condition is true. */
-interface Summary extends Problem {
+interface Summary extends Verdict {
   phase: Phase;
-  holds: Condition['type'];
 }
 
 function whileWaiting(pass: Pass, run: Run, phase: Phase, message: string): Summary {
@@ -52,7 +50,11 @@ function ofRuns(pass: Pass): Summary {
   }
   if (next) {
     const phase = pass.reportOf(next) || current ? 'Starting' : 'Pending';
-    return whileWaiting(pass, next, phase, 'Waiting for the pods to load the job.');
+    if (pass.troubleOf(next) || !pass.isPast(Date.parse(next.createdAt) + pass.upgrade.timeoutMs)) {
+      return whileWaiting(pass, next, phase, 'Waiting for the pods to load the job.');
+    }
+    const message = 'The pods were not ready when upgrade.timeout had passed. See their events and logs.';
+    return { phase, holds: 'Stalled', reason: 'NotReady', message };
   }
   if (current?.state === 'Active') return ofActive(pass, current);
   if (current?.state === 'Finished') {
@@ -82,8 +84,7 @@ export function summarize(pass: Pass): void {
   const { status, observed } = pass;
   const { phase, holds, reason, message } = summaryOf(pass);
   const { current } = pass.lifecycle;
-  const before = status.conditions ?? [];
-  const told = before.find((condition) => condition.status === 'True');
+  const told = status.conditions?.find((condition) => condition.status === 'True');
   if (told?.type !== holds || told.reason !== reason) {
     const isNoted = pass.notices.some((notice) => notice.reason === reason);
     if (holds === 'Ready' && !isNoted) pass.note(reason, message);
@@ -93,16 +94,5 @@ export function summarize(pass: Pass): void {
   status.observedGeneration = observed.generation;
   status.parallelism = current && hasProcesses(current) ? current.parallelism : 0;
   status.restarts ??= 0;
-  status.conditions = (['Ready', 'Reconciling', 'Stalled'] as const).map((type) => {
-    const value = type === holds ? 'True' : 'False';
-    const unchanged = before.find((condition) => condition.type === type && condition.status === value);
-    return {
-      type,
-      status: value,
-      reason,
-      message: type === holds || type === 'Ready' ? message : '',
-      observedGeneration: observed.generation,
-      lastTransitionTime: unchanged?.lastTransitionTime ?? iso(observed.now),
-    };
-  });
+  status.conditions = conditionsOf({ holds, reason, message }, status.conditions, observed);
 }

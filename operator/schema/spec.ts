@@ -15,7 +15,7 @@ const job = ruled(
   z.strictObject({
     entry: optional(
       text(1024),
-      'The module or .sql script to run: in the ConfigMap if there is one, else in the image, where a relative path starts at /app. In a local run it is beside the manifest.',
+      'The module or .sql script to run: in the ConfigMap if there is one, else in the image, where a relative path starts at the working directory. In a local run it is beside the manifest.',
     ),
     configMap: optional(
       objectName,
