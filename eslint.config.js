@@ -10,6 +10,7 @@ const LAYERS = [
   ['runtime/coordinator', 'runtime/worker', 'runtime/dashboard', 'runtime/process'],
   ['runtime/sql', 'runtime/connectors', 'runtime/testing'],
   ['runtime/api'],
+  ['runtime/execution'],
   ['runtime/operators', 'runtime/tasks', 'runtime/checkpoints'],
   ['runtime/exchange', 'runtime/state', 'runtime/storage', 'runtime/codec'],
   ['runtime/base'],

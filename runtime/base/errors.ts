@@ -47,3 +47,28 @@ export function describeFailure({ message, fix, operator, stack = [] }: Failure)
   if (fix) lines.push(fix);
   return lines.join('\n');
 }
+
+/** Carries a Failure that was described in another thread or process. */
+export class FailureError extends Error {
+  override readonly name: string = 'FailureError';
+  readonly failure: Failure;
+
+  constructor(failure: Failure, cause?: unknown) {
+    super(describeFailure(failure), cause === undefined ? undefined : { cause });
+    this.failure = failure;
+  }
+}
+
+/** `frames` picks the user's own frames out of a stack. What a user's code throws may pass, so it is retryable. */
+export function failureOf(error: unknown, frames: (stack: string) => string[] = () => []): Failure {
+  if (error instanceof FailureError) return error.failure;
+  const stacks = [error instanceof Error && error.cause, error].map((each) =>
+    each instanceof Error ? frames(each.stack ?? '') : [],
+  );
+  const stack = stacks.find((found) => found.length > 0);
+  if (error instanceof JobError) {
+    return { code: error.code, message: error.message, fix: error.fix, retryable: error.retryable, stack };
+  }
+  const kind = error instanceof Error && error.name !== 'Error' ? `${error.name}: ` : '';
+  return { code: 'JobThrew', message: kind + messageOf(error), retryable: true, stack };
+}

@@ -9,6 +9,8 @@ export interface SubtaskMetrics {
   recordsIn: number;
   recordsOut: number;
   lateRecords: number;
+  /** Left in windows or processing-time timers when the input ended. */
+  discardedRecords?: number;
   /** Absent until there is one, and once it is final. */
   watermark?: number;
   busySeconds: number;

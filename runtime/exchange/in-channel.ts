@@ -1,0 +1,109 @@
+import { specialise } from '../base/specialise.ts';
+import { Decoder } from '../codec/decoder.ts';
+import { ESCAPE } from '../codec/tags.ts';
+import type { Batch, Mark } from './batch.ts';
+import type { Flow } from './flow.ts';
+
+/** Passes records on from `at` until `end` or a hold, and says where it stopped. */
+type Pump = (channel: InChannel, batch: Batch, at: number, end: number) => number;
+
+function pumpTemplate(flow: Flow, push: (value: unknown) => void, escape: number): Pump {
+  return (channel, { values, timestamps }, at, end) => {
+    const { decoder } = channel;
+    let timestamp = channel.lastTimestamp;
+    for (; at < end && flow.holds === 0; at++) {
+      let value;
+      if (values !== undefined) {
+        value = values[at];
+        timestamp = timestamps![at];
+      } else {
+        if (decoder.bytes[decoder.at] === escape) {
+          decoder.at++;
+          timestamp = decoder.float();
+        }
+        value = decoder.value();
+      }
+      flow.timestamp = timestamp;
+      push(value);
+    }
+    channel.lastTimestamp = timestamp;
+    return at;
+  };
+}
+
+/** One for all the channels of an edge. */
+export function createPump(flow: Flow, push: (value: unknown) => void): Pump {
+  return specialise(pumpTemplate)(flow, push, ESCAPE);
+}
+
+/** The receiving end of a channel. Records are decoded one at a time, so each dies young. */
+export class InChannel {
+  readonly decoder: Decoder = new Decoder();
+  lastTimestamp = NaN;
+  /** The number of the mark that `takeMark` gave last. */
+  markValue = 0;
+  private readonly pump: Pump;
+  private readonly flow: Flow;
+  private readonly returnCredit: () => void;
+  private readonly queue: (Batch | Uint8Array)[] = [];
+  private batch: Batch | undefined;
+  private at = 0;
+  private markAt = 0;
+
+  constructor(flow: Flow, pump: Pump, returnCredit: () => void) {
+    this.flow = flow;
+    this.pump = pump;
+    this.returnCredit = returnCredit;
+  }
+
+  get hasInput(): boolean {
+    return this.batch !== undefined || this.queue.length > 0;
+  }
+
+  /** Whether it is partway through a batch. */
+  get isReading(): boolean {
+    return this.batch !== undefined;
+  }
+
+  receive(batch: Batch | Uint8Array): void {
+    this.queue.push(batch);
+    this.flow.wake();
+  }
+
+  /** Passes on up to `most` of the records before the next mark, and says how many. Needs `hasInput`. */
+  readRecords(most: number): number {
+    const batch = (this.batch ??= this.openNext());
+    const from = this.at;
+    const end = this.markAt < batch.marks.length ? batch.marks[this.markAt] : batch.count;
+    const to = (this.at = this.pump(this, batch, from, Math.min(end, from + most)));
+    this.closeIfRead(batch);
+    return to - from;
+  }
+
+  /** The mark that is next, if no record comes before it. */
+  takeMark(): Mark | undefined {
+    const { batch } = this;
+    if (batch === undefined || batch.marks[this.markAt] !== this.at) return undefined;
+    const kind = batch.marks[this.markAt + 1] as Mark;
+    this.markValue = batch.marks[this.markAt + 2];
+    this.markAt += 3;
+    this.closeIfRead(batch);
+    return kind;
+  }
+
+  private openNext(): Batch {
+    const next = this.queue.shift()!;
+    this.at = this.markAt = 0;
+    if (!(next instanceof Uint8Array)) return next;
+    const { decoder } = this;
+    decoder.open(next);
+    decoder.shapes();
+    return { count: decoder.count(), marks: decoder.value() as number[], values: undefined, timestamps: undefined };
+  }
+
+  private closeIfRead(batch: Batch): void {
+    if (this.at < batch.count || this.markAt < batch.marks.length) return;
+    this.batch = undefined;
+    this.returnCredit();
+  }
+}

@@ -1,0 +1,155 @@
+import { Encoder } from '../codec/encoder.ts';
+import { ESCAPE } from '../codec/tags.ts';
+import { explain } from '../codec/unsupported.ts';
+import { type Batch, Mark } from './batch.ts';
+import type { Flow } from './flow.ts';
+
+const MAX_RECORDS = 1024;
+const MAX_BYTES = 32 << 10;
+const MAX_MARKS = 3 * 1024;
+// Batches shrink while they wait long at the receiver, so that a barrier never queues behind much work.
+const SLOW_MS = 250;
+const QUICK_MS = 60;
+
+/** The sending end of a channel. It sends a batch only against a credit, and holds its task while it has none. */
+abstract class CreditedChannel<Sealed> {
+  protected count = 0;
+  protected limit = 16;
+  protected marks: number[] = [];
+  private credits: number;
+  private readonly flow: Flow;
+  private readonly transmit: (batch: Sealed) => void;
+  private readonly backlog: Sealed[] = [];
+  private readonly sentAt: number[] = [];
+  private filledUp = false;
+  private resizedAt = 0;
+
+  constructor(flow: Flow, credits: number, transmit: (batch: Sealed) => void) {
+    this.flow = flow;
+    this.transmit = transmit;
+    this.credits = credits;
+  }
+
+  /** The channel may keep `value` only if it `keepsValues`. */
+  abstract write(value: unknown, timestamp: number): void;
+  abstract readonly keepsValues: boolean;
+  protected abstract takeBatch(): Sealed;
+
+  mark(kind: Mark, value: number): void {
+    const { marks } = this;
+    const last = marks.length - 3;
+    const replaces = kind === Mark.periodicWatermark && marks[last + 1] === kind && marks[last] === this.count;
+    if (replaces) marks[last + 2] = value;
+    else marks.push(this.count, kind, value);
+    if (kind >= Mark.barrier || marks.length >= MAX_MARKS) this.seal();
+  }
+
+  /** Whether a flush would send nothing but a watermark that can wait a little. */
+  get holdsOnlyWatermark(): boolean {
+    return this.count === 0 && this.marks.length === 3 && this.marks[1] === Mark.periodicWatermark;
+  }
+
+  /** Sends a batch that is not full. Without credit it goes on filling. */
+  flush(): void {
+    if (this.credits > 0 && (this.count > 0 || this.marks.length > 0)) this.seal();
+  }
+
+  credit(): void {
+    this.resize();
+    const waiting = this.backlog.shift();
+    this.credits++;
+    if (waiting === undefined) {
+      if (this.count > 0 || this.marks.length > 0) this.flow.wake();
+      return;
+    }
+    this.send(waiting);
+    if (this.backlog.length === 0) this.flow.release('output');
+  }
+
+  private resize(): void {
+    const now = performance.now();
+    const sentAt = this.sentAt.shift()!;
+    // Only a batch of the present size says anything about it.
+    if (sentAt < this.resizedAt && now - this.resizedAt < SLOW_MS) return;
+    if (now - sentAt > SLOW_MS) this.limit = Math.max(1, this.limit >> 1);
+    else if (now - sentAt < QUICK_MS && this.filledUp) this.limit = Math.min(MAX_RECORDS, this.limit * 2);
+    else return;
+    this.resizedAt = now;
+    this.filledUp = false;
+  }
+
+  protected seal(): void {
+    this.filledUp ||= this.count >= this.limit;
+    const batch = this.takeBatch();
+    this.count = 0;
+    this.marks = [];
+    if (this.credits > 0) this.send(batch);
+    else if (this.backlog.push(batch) === 1) this.flow.hold('output');
+  }
+
+  private send(batch: Sealed): void {
+    this.credits--;
+    this.sentAt.push(performance.now());
+    this.transmit(batch);
+  }
+}
+
+/** To a task of the same slot. */
+export class LocalOutChannel extends CreditedChannel<Batch> {
+  readonly keepsValues = true;
+  private values: unknown[] = [];
+  private readonly timestamps = new Float64Array(MAX_RECORDS);
+
+  write(value: unknown, timestamp: number): void {
+    this.values.push(value);
+    this.timestamps[this.count] = timestamp;
+    if (++this.count >= this.limit) this.seal();
+  }
+
+  protected takeBatch(): Batch {
+    const { count, marks, values } = this;
+    this.values = [];
+    return { count, marks, values, timestamps: this.timestamps.slice(0, count) };
+  }
+}
+
+/**
+ * To another slot. A batch is its new shapes, its count, its marks, then its records. ESCAPE and a float come before a
+ * record whose timestamp differs from the last.
+ */
+export class RemoteOutChannel extends CreditedChannel<Uint8Array> {
+  readonly keepsValues = false;
+  private readonly records = new Encoder();
+  private readonly head = new Encoder(this.records.table);
+  private shapesSent = 0;
+  private lastTimestamp = NaN;
+
+  write(value: unknown, timestamp: number): void {
+    const records = this.records;
+    const last = this.lastTimestamp;
+    if (timestamp !== last && (timestamp === timestamp || last === last)) {
+      records.float(ESCAPE, timestamp);
+      this.lastTimestamp = timestamp;
+    }
+    try {
+      records.value(value, 0);
+    } catch (error) {
+      throw explain(error, value, 'record');
+    }
+    if (++this.count >= this.limit || records.length >= MAX_BYTES) this.seal();
+  }
+
+  protected takeBatch(): Uint8Array {
+    const { head, records } = this;
+    head.reset();
+    head.shapes(this.shapesSent);
+    this.shapesSent = head.table.shapes.length;
+    head.count(this.count);
+    head.value(this.marks, 0);
+    const batch = Buffer.concat([head.written(), records.written()]);
+    records.reset();
+    return batch;
+  }
+}
+
+export type OutChannel = LocalOutChannel | RemoteOutChannel;

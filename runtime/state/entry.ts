@@ -1,0 +1,78 @@
+import type { Decoder } from '../codec/decoder.ts';
+import type { Encoder } from '../codec/encoder.ts';
+import { explain } from '../codec/unsupported.ts';
+
+export type TimeDomain = 'event' | 'processing';
+
+/** All that one operator keeps for one key, so a record costs one lookup however many states and timers it uses. */
+export class Entry {
+  readonly key: unknown;
+  readonly hash: number;
+  /** The next in its hash bucket. A removed entry points to itself. */
+  next: Entry | undefined = undefined;
+  /** The generation of the store in which it was last handed out. */
+  stamp = 0;
+  /** Slot 0, and the slots after it. What they mean is up to the operator. */
+  value: unknown = undefined;
+  rest: unknown[] | undefined = undefined;
+  /** When the operator wants to see it again: at or before its first timer. */
+  eventWake: number | undefined = undefined;
+  clockWake: number | undefined = undefined;
+
+  constructor(key: unknown, hash: number) {
+    this.key = key;
+    this.hash = hash;
+  }
+
+  slot(index: number): unknown {
+    return index === 0 ? this.value : this.rest?.[index - 1];
+  }
+
+  setSlot(index: number, value: unknown): void {
+    if (index === 0) this.value = value;
+    else if (value !== undefined || this.rest !== undefined) (this.rest ??= new Array(index))[index - 1] = value;
+  }
+
+  isEmpty(): boolean {
+    if (this.value !== undefined) return false;
+    const rest = this.rest;
+    if (rest !== undefined) for (let i = 0; i < rest.length; i++) if (rest[i] !== undefined) return false;
+    return true;
+  }
+}
+
+const HAS_REST = 1;
+const HAS_EVENT_WAKE = 2;
+const HAS_CLOCK_WAKE = 4;
+
+/** Operators wrap a user's value in a few levels of their own, which must not count against the limit. */
+const WRAPPING_DEPTH = -8;
+
+export function writeEntry(encoder: Encoder, entry: Entry): void {
+  const { rest, eventWake, clockWake } = entry;
+  try {
+    encoder.value(entry.key, 0);
+    encoder.byte(
+      (rest === undefined ? 0 : HAS_REST) |
+        (eventWake === undefined ? 0 : HAS_EVENT_WAKE) |
+        (clockWake === undefined ? 0 : HAS_CLOCK_WAKE),
+    );
+    encoder.value(entry.value, WRAPPING_DEPTH);
+    if (rest !== undefined) encoder.value(rest, WRAPPING_DEPTH);
+    if (eventWake !== undefined) encoder.number(eventWake);
+    if (clockWake !== undefined) encoder.number(clockWake);
+  } catch (error) {
+    throw explain(error, rest === undefined ? entry.value : [entry.value, ...rest], 'state');
+  }
+}
+
+export function readEntry(decoder: Decoder, hashOf: (key: unknown) => number): Entry {
+  const key = decoder.value();
+  const entry = new Entry(key, hashOf(key));
+  const flags = decoder.bytes[decoder.at++];
+  entry.value = decoder.value();
+  if (flags & HAS_REST) entry.rest = decoder.value() as unknown[];
+  if (flags & HAS_EVENT_WAKE) entry.eventWake = decoder.value() as number;
+  if (flags & HAS_CLOCK_WAKE) entry.clockWake = decoder.value() as number;
+  return entry;
+}
