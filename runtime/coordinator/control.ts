@@ -7,7 +7,7 @@ export interface RunControl {
   onChange(listener: () => void): () => void;
   command(command: RunCommand): void;
   /** The latest 100, oldest first, and the totals of this process. */
-  checkpoints(): { recent: CheckpointReport[]; completed: number; failed: number };
+  checkpoints(): { recent: CheckpointReport[]; completed: number; failed: number; cleanupFailures?: number };
   /**
    * The value of a queryable state as JSON text, or undefined if the key has none. Rejects with the code `UnknownState`
    * or `NotRunning`.

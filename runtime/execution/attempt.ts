@@ -82,20 +82,25 @@ export class Attempt<T> {
     return this.unlessFailed(result.promise);
   }
 
-  /** The answer of each slot, by its index. One that does not answer in time is left out. */
-  inquire(command: (request: number) => SlotCommand): Promise<Map<number, string[] | undefined>> {
+  /** The answer of each slot, by its index. */
+  inquire(command: (request: number) => SlotCommand): Promise<(string[] | undefined)[]> {
     const request = this.nextInquiry++;
-    const answers = new Map<number, string[] | undefined>();
+    const answers: (string[] | undefined)[] = [];
     const done = deferred<typeof answers>();
-    const finish = (): void => {
+    const timer = setTimeout(() => {
+      const fix = 'Try again: a function of the job may be keeping its thread.';
+      done.reject(new JobError('A subtask did not answer in time.', { code: 'NotRunning', fix }));
+    }, INQUIRY_MS);
+    let left = this.slots;
+    this.inquiries.set(request, (slot, texts) => {
+      answers[slot] = texts;
+      if (--left === 0) done.resolve(answers);
+    });
+    this.send(command(request));
+    return this.unlessFailed(done.promise).finally(() => {
       clearTimeout(timer);
       this.inquiries.delete(request);
-      done.resolve(answers);
-    };
-    const timer = setTimeout(finish, INQUIRY_MS).unref();
-    this.inquiries.set(request, (slot, texts) => answers.set(slot, texts).size === this.slots && finish());
-    this.send(command(request));
-    return this.unlessFailed(done.promise);
+    });
   }
 
   private step(input: ProtocolInput<SnapshotPart[]>, outcome?: unknown): void {

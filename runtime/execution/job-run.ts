@@ -85,6 +85,11 @@ export class JobRun {
     return this.loop?.request(halt) ?? Promise.reject(notRunning());
   }
 
+  runningAttempt(): Attempt<StoredCheckpoint> {
+    if (!this.loop) throw notRunning();
+    return this.attempt!;
+  }
+
   /** Ends it as a crash would: nothing more is stored or committed. */
   cancel(): void {
     this.cancelled = true;

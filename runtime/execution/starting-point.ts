@@ -33,9 +33,8 @@ export async function standingFor(head: LogHead, settings: RunSettings, folder: 
   standing.applied = [...new Set([...applied, ...requests.filter((each) => each !== undefined)])].slice(-REMEMBERED_REQUESTS);
   if (restores) {
     const { url, snapshot } = await findSnapshot({ ...settings.storage, url: restoreFrom!.url });
-    // Another job's savepoint starts a copy, whose sinks must not be taken for those of the original.
-    const isOwn = snapshot.job.id === entry?.jobId || url.startsWith(`${folder.url}/`);
-    return { ...standing, base: url, jobId: isOwn ? snapshot.job.id : newJobId() };
+    // Another job's savepoint starts a copy, with its own epochs. Its sinks must not be taken for the original's.
+    return { ...standing, base: url, jobId: snapshot.job.id === jobId ? jobId : newJobId() };
   }
   const startsOver = !damage && settings.startOverIfFinished && entry?.kind === 'finished' && entry.runId !== runId;
   if (startsFresh || startsOver) return { ...standing, base: undefined, jobId: newJobId() };

@@ -1,5 +1,6 @@
 // What a driver (the operator or `millrace run`) gives the processes of one run. A run is one coordinator and its
 // workers, with fixed code and parallelism. An upgrade or a rescale is a new run.
+import type { RunSettings } from '../execution/types.ts';
 import type { StoreOptions } from '../storage/object-store.ts';
 
 export type JobCode =
@@ -10,40 +11,15 @@ export type JobCode =
   | { kind: 'sql'; text: string };
 
 /** The coordinator reads this as JSON from the variable MILLRACE_CONFIG. Workers get it from the coordinator. */
-export interface RunConfig {
-  name: string;
-  namespace: string;
-  /**
-   * Names this run. A coordinator waits in `standby` for the `start` command, unless `autoStart` is set or storage
-   * shows that this run was the last to be started and was not stopped: so it comes back by itself after a crash.
-   */
-  runId: string;
-  autoStart?: boolean;
+export interface RunConfig extends RunSettings {
   code: JobCode;
   /** Packages that the job takes from the runtime even if it has its own copy. */
   runtimePackages?: string[];
   params: Record<string, string>;
-  parallelism: number;
-  /** Undefined takes the stored state's, or 120 for a new job. */
-  maxParallelism?: number;
   /** Slots are dealt out evenly. There are as many as the highest parallelism of any operator. */
   workers: number;
-  /** The job's folder is `<url>/<namespace>/<name>`. Credentials come from the environment. */
+  /** Credentials come from the environment. */
   storage: Omit<StoreOptions, 'credentials'>;
-  checkpoints: { intervalMs: number; timeoutMs: number; retain: number; mode: 'exactly-once' | 'at-least-once' };
-  stateBackend: 'memory' | 'disk';
-  allowNonRestoredState: boolean;
-  /** Start from this savepoint or checkpoint. Storage remembers `once`, and the same value is never applied again. */
-  restoreFrom?: { url: string; once: string };
-  /** Start without state. Storage remembers this value too, and applies it once. */
-  freshOnce?: string;
-  /** Start without state if another run finished the job. Otherwise it is restored, and finishes again at once. */
-  startOverIfFinished?: boolean;
-  /**
-   * Without `maxAttempts`, for ever. It counts failures in a row: a checkpoint that completes resets it and the
-   * back-off. `failOnJobError` lets only lost processes and retryable JobErrors restart the job, as a local run wants.
-   */
-  restart: { maxAttempts?: number; backoffMs: number; failOnJobError?: boolean };
   /** How long one call of a user's function may keep its thread. Default 5 minutes. */
   stuckAfterMs?: number;
   /** Port 0 takes a free one. With `httpPortMayMove`, so does a busy `httpPort`. */

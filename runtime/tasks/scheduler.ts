@@ -29,6 +29,10 @@ export class Scheduler {
     if (!this.stopped) this.immediate ??= setImmediate(this.turn);
   };
 
+  get isIdle(): boolean {
+    return this.immediate === undefined && this.watermarkTimer === undefined;
+  }
+
   stop(): void {
     this.stopped = true;
     clearImmediate(this.immediate);

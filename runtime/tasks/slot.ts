@@ -156,6 +156,11 @@ export class Slot {
     }
   }
 
+  /** Whether it has done all that it can with what it has. */
+  get isIdle(): boolean {
+    return this.scheduler.isIdle || this.ending.signal.aborted;
+  }
+
   metrics(): SubtaskMetrics[] {
     return this.isOpen ? this.tasks.flatMap((task) => task.metrics()) : [];
   }

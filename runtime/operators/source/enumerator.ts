@@ -35,7 +35,7 @@ export class Enumerator {
 
   /** Every subtask hears of the first listing, even if it gets nothing. */
   async run(ctx: SourceContext, assign: (subtask: number, splits: SavedSplit[]) => void, first = true): Promise<void> {
-    const ids = await this.source.splits(ctx);
+    const ids = await this.source.splits(ctx, [...this.known]);
     if (ctx.signal.aborted) return;
     if (!Array.isArray(ids) || ids.some((id) => typeof id !== 'string')) {
       throw invalidSource('The splits of the source are not an array of strings.');

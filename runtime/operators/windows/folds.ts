@@ -17,8 +17,8 @@ export interface Fold<Acc = Any> {
   /** `input` is 1 for the right side of a join. */
   add(acc: Acc | undefined, value: Any, input: number): Acc;
   merge?(into: Acc, other: Acc): Acc;
-  /** Whether `merge` gives the same in any order. */
-  anyOrder: boolean;
+  /** Set if the accumulator holds every record, so that totals of several would only multiply them. */
+  holdsRecords?: boolean;
   emit(acc: Acc, out: Collector<unknown>, info: WindowInfo<Any>): void;
 }
 
@@ -37,7 +37,6 @@ export function aggregateFold(
   return {
     add: (acc, value) => defined(aggregator.add(acc === undefined ? aggregator.create() : acc, value), 'add'),
     merge: aggregator.merge && ((into, other) => defined(aggregator.merge!(into, other), 'merge')),
-    anyOrder: aggregator.merge !== undefined,
     emit: (acc, out, info) => out.collect(finish(aggregator.result(acc), info)),
   };
 }
@@ -47,7 +46,6 @@ export function reduceFold(reduce: (result: Any, value: Any) => unknown): Fold {
   return {
     add: (acc, value) => (acc === undefined ? value : merge(acc, value)),
     merge,
-    anyOrder: false,
     emit: (acc, out) => out.collect(acc),
   };
 }
@@ -61,7 +59,6 @@ export function listFold(handle: (values: Any[], out: Collector<Any>, info: Wind
   return {
     add: (acc = [], value) => (acc.push(value), acc),
     merge: append,
-    anyOrder: false,
     emit: (values, out, info) => refusePromise(handle(values, out, info)),
   };
 }
@@ -74,7 +71,6 @@ export function coGroupFold(
   return {
     add: (acc = [[], []], value, input) => (acc[input].push(value), acc),
     merge: (into, other) => [append(into[0], other[0]), append(into[1], other[1])],
-    anyOrder: false,
     emit: ([lefts, rights], out, info) => refusePromise(handle(lefts, rights, out, info)),
   };
 }
@@ -97,7 +93,7 @@ export function bufferedFold(fold: Fold, arrivals: Arrivals): Fold<Numbered[]> {
   return {
     add: (acc = [], value, input) => (acc.push([arrivals.next(), value, input]), acc),
     merge: append,
-    anyOrder: true,
+    holdsRecords: true,
     emit(records, out, info) {
       let acc: unknown;
       for (const [, value, input] of records.sort((a, b) => a[0] - b[0])) acc = fold.add(acc, value, input);
@@ -123,7 +119,6 @@ export function rankedFieldFold(
   return {
     add: (acc, value) => (acc === undefined ? [arrivals.next(), value] : merge(acc, [arrivals.next(), value])),
     merge,
-    anyOrder: true,
     emit: ([, record], out) => out.collect(record),
   };
 }

@@ -26,7 +26,7 @@ export class SlicedWindowOperator extends WindowOperator {
     super(site, spec);
     this.slicing = new Slicing(spec.assigner as AlignedAssigner);
     this.combined = combined;
-    if (this.slicing.size > MANY_SLICES * this.slicing.slide) this.totals = new WeakMap();
+    if (this.slicing.size > MANY_SLICES * this.slicing.slide && !this.fold.holdsRecords) this.totals = new WeakMap();
   }
 
   override input(index: number, keyOf?: (value: Any) => unknown): Push {
