@@ -37,7 +37,12 @@ export async function buildGraph(job: unknown, { params, parallelism, chaining =
     node.chain = node.inputs[0]?.chained ? node.inputs[0].from.chain : chains++;
   }
   for (const [draft, node] of nodeOf) if (draft.kind === 'iterate') markLoop(draft, node);
-  return { nodes, plan: nodes.map(planOf), params: env.params, slots: Math.max(...nodes.map((node) => node.parallelism)) };
+  return {
+    nodes,
+    plan: nodes.map(planOf),
+    params: env.params,
+    slots: Math.max(...nodes.map((node) => node.parallelism)),
+  };
 }
 
 function createNodes(drafts: Draft[], jobParallelism: number): Map<Draft, GraphNode> {
@@ -47,7 +52,9 @@ function createNodes(drafts: Draft[], jobParallelism: number): Map<Draft, GraphN
   const inOrder = new Set<Draft>();
   for (const [index, draft] of drafts.entries()) {
     const inputs = draft.inputs.flat().filter(({ feedback }) => !feedback);
-    const follows = inputs.length > 0 && inputs.every(({ node, partitioning = 'forward' }) => partitioning === 'forward' && inOrder.has(node));
+    const follows =
+      inputs.length > 0 &&
+      inputs.every(({ node, partitioning = 'forward' }) => partitioning === 'forward' && inOrder.has(node));
     if (draft.single || (follows && draft.parallelism === undefined)) inOrder.add(draft);
     const forwarded = inputs.find(({ partitioning }) => partitioning === 'forward');
     const inherited = forwarded ? nodeOf.get(forwarded.node)!.parallelism : jobParallelism;
@@ -81,7 +88,18 @@ function createEdge(outflow: Outflow, from: GraphNode, draft: Draft, to: GraphNo
       draft,
     );
   }
-  return { from, to, tag, partitioning, keyOf, partitionOf, combine: draft.combine, chained: false, feedback, inLoop: false };
+  return {
+    from,
+    to,
+    tag,
+    partitioning,
+    keyOf,
+    partitionOf,
+    combine: draft.combine,
+    chained: false,
+    feedback,
+    inLoop: false,
+  };
 }
 
 function mayChain(from: Draft, to: Draft): boolean {
@@ -97,15 +115,23 @@ function markLoop(draft: Draft, start: GraphNode): void {
   const isForward = (edge: Edge): boolean => !edge.feedback;
   const feedback = start.inputs.filter((edge) => edge.feedback);
   const after = reach([start], (node) => node.outputs.filter(isForward).map(({ to }) => to));
-  const before = reach(feedback.map(({ from }) => from), (node) => node.inputs.filter(isForward).map(({ from }) => from));
+  const before = reach(
+    feedback.map(({ from }) => from),
+    (node) => node.inputs.filter(isForward).map(({ from }) => from),
+  );
   if (!feedback.every(({ from }) => after.has(from))) {
-    throw invalidJob('The feedback of iterate does not come from its loop.', 'Derive it from the stream that the function is given.', draft);
+    throw invalidJob(
+      'The feedback of iterate does not come from its loop.',
+      'Derive it from the stream that the function is given.',
+      draft,
+    );
   }
   const body = [...after].filter((node) => before.has(node) && node !== start);
   if (body.some(({ kind }) => kind === 'iterate')) {
     throw invalidJob('One iterate lies inside another.', 'Use one loop, with the stage in the record.', draft);
   }
-  for (const edge of [...feedback, ...body.flatMap((node) => node.inputs.filter(({ from }) => after.has(from)))]) edge.inLoop = true;
+  for (const edge of [...feedback, ...body.flatMap((node) => node.inputs.filter(({ from }) => after.has(from)))])
+    edge.inLoop = true;
 }
 
 function planOf({ id, name, kind, parallelism, chain, inputs }: GraphNode): OperatorPlan {

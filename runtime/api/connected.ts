@@ -29,11 +29,17 @@ export class ConnectedStreams<First, Second, Context> {
     return this.through(statelessSpec('flatMap', [first, second], steps, { needs: Access.change }));
   }
 
-  process<Out>(setUp: (ctx: Context) => Awaitable<CoHandlers<First, Second, Out>>, options: ProcessOptions = {}): DataStream<Out> {
+  process<Out>(
+    setUp: (ctx: Context) => Awaitable<CoHandlers<First, Second, Out>>,
+    options: ProcessOptions = {},
+  ): DataStream<Out> {
     const { keyed } = this;
     const isBroadcast = this.second.outflows.every(({ partitioning }) => partitioning === 'broadcast');
     if (keyed.first !== keyed.second && !isBroadcast) {
-      throw invalidJob('Only one of the connected streams has a key.', 'Call keyBy on both, or broadcast() on the second.');
+      throw invalidJob(
+        'Only one of the connected streams has a key.',
+        'Call keyBy on both, or broadcast() on the second.',
+      );
     }
     const shape = { keyed: keyed.first, inputs: ['first', 'second'], broadcastInput: isBroadcast ? 1 : undefined };
     return this.through(processSpec(setUp, options, shape));

@@ -49,7 +49,10 @@ export class Drafts {
 
   add(spec: OperatorSpec, inputs: Outflow[][]): Draft {
     if (this.closed) {
-      throw invalidJob('An operator was added after the function of the job had returned.', 'Build the whole graph inside defineJob, and await what it waits for.');
+      throw invalidJob(
+        'An operator was added after the function of the job had returned.',
+        'Build the whole graph inside defineJob, and await what it waits for.',
+      );
     }
     if (inputs.flat().some(({ node }) => !this.all.includes(node))) {
       throw invalidJob('A stream of another job was used.', 'Create every stream from the env that this job is given.');
@@ -69,14 +72,19 @@ export function invalidJob(message: string, fix: string, at?: Draft): JobError {
 
 export function checkFunction<F>(fn: F, method: string, mayBeAsync = false): F {
   if (typeof fn !== 'function') {
-    throw invalidJob(`${method} was given ${fn === null ? 'null' : typeof fn}, not a function.`, 'Check the order of its arguments.');
+    throw invalidJob(
+      `${method} was given ${fn === null ? 'null' : typeof fn}, not a function.`,
+      'Check the order of its arguments.',
+    );
   }
-  if (!mayBeAsync && fn.constructor.name.startsWith('Async')) throw asyncFunctionError(`The function given to ${method}`);
+  if (!mayBeAsync && fn.constructor.name.startsWith('Async'))
+    throw asyncFunctionError(`The function given to ${method}`);
   return fn;
 }
 
 /** Refuses an option that is misspelt, which would otherwise do nothing in silence. */
 export function checkOptions(options: object, method: string, known: string[]): void {
   const unknown = Object.keys(options).find((name) => !known.includes(name));
-  if (unknown !== undefined) throw invalidJob(`${method} has no option "${unknown}".`, `Its options are ${known.join(', ')}.`);
+  if (unknown !== undefined)
+    throw invalidJob(`${method} has no option "${unknown}".`, `Its options are ${known.join(', ')}.`);
 }

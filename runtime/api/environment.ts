@@ -27,7 +27,10 @@ export class Environment {
 
   source<T, Position>(source: Source<T, Position>, options: SourceOptions<NoInfer<T>> = {}): DataStream<T> {
     if (typeof source?.splits !== 'function' || typeof source.read !== 'function') {
-      throw invalidJob('env.source was not given a source.', 'Pass a connector, or what defineSource({ splits, read }) returns.');
+      throw invalidJob(
+        'env.source was not given a source.',
+        'Pass a connector, or what defineSource({ splits, read }) returns.',
+      );
     }
     return this.add(source as Source<T>, options, { gives: Access.change });
   }
@@ -35,7 +38,10 @@ export class Environment {
   /** One subtask reads the items in order. They must be the same after a restart. */
   from<T>(items: Items<T> | (() => Items<T>), options: SourceOptions<NoInfer<T>> = {}): DataStream<T> {
     if (typeof items !== 'function' && !(Symbol.iterator in Object(items) || Symbol.asyncIterator in Object(items))) {
-      throw invalidJob('env.from was given nothing to iterate over.', 'Pass an array, a generator or another iterable.');
+      throw invalidJob(
+        'env.from was given nothing to iterate over.',
+        'Pass an array, a generator or another iterable.',
+      );
     }
     return this.add(iterableSource(items) as Source<T>, options, { gives: Access.keep, single: true });
   }

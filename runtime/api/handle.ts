@@ -29,7 +29,10 @@ export class OperatorHandle {
       throw invalidJob(`setParallelism was given ${parallelism}.`, 'Give a whole number from 1.');
     }
     if (operator.single && parallelism > 1) {
-      throw invalidJob(`${operator.label} always has one subtask.`, 'Call rebalance() after it to spread the work that follows.');
+      throw invalidJob(
+        `${operator.label} always has one subtask.`,
+        'Call rebalance() after it to spread the work that follows.',
+      );
     }
     operator.parallelism = parallelism;
     return this;
@@ -48,7 +51,10 @@ export class OperatorHandle {
   /** @internal */
   protected last(method: string): Draft {
     if (this.outflows.length === 1) return this.outflows[0].node;
-    throw invalidJob(`${method} was called on a union, which is not an operator.`, 'Call it on the step before or after the union.');
+    throw invalidJob(
+      `${method} was called on a union, which is not an operator.`,
+      'Call it on the step before or after the union.',
+    );
   }
 }
 

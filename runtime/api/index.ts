@@ -17,8 +17,21 @@ export type {
 } from '../operators/process/types.ts';
 export type { Collector } from '../operators/user-function.ts';
 export { type Aggregator, average, count, max, min, sum } from '../operators/windows/aggregators.ts';
-export { globalWindow, session, sliding, tumbling, type Window, type WindowAssigner } from '../operators/windows/assigners.ts';
-export { countEvictor, deltaEvictor, type Evictor, timeEvictor, type WindowElement } from '../operators/windows/evictors.ts';
+export {
+  globalWindow,
+  session,
+  sliding,
+  tumbling,
+  type Window,
+  type WindowAssigner,
+} from '../operators/windows/assigners.ts';
+export {
+  countEvictor,
+  deltaEvictor,
+  type Evictor,
+  timeEvictor,
+  type WindowElement,
+} from '../operators/windows/evictors.ts';
 export type { WindowInfo } from '../operators/windows/folds.ts';
 export {
   continuousTrigger,

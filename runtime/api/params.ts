@@ -2,7 +2,16 @@ import { toMillis } from '../base/duration.ts';
 import { JobError } from '../base/errors.ts';
 import type { Params } from '../operators/context.ts';
 
-const BOOLEANS: Record<string, boolean> = { true: true, yes: true, on: true, 1: true, false: false, no: false, off: false, 0: false };
+const BOOLEANS: Record<string, boolean> = {
+  true: true,
+  yes: true,
+  on: true,
+  1: true,
+  false: false,
+  no: false,
+  off: false,
+  0: false,
+};
 
 /** A value is never shown in an error: it may be a secret. */
 export function createParams(values: Readonly<Record<string, unknown>>): Params {
@@ -26,7 +35,9 @@ export function createParams(values: Readonly<Record<string, unknown>>): Params 
   return {
     string: (name, fallback) => read(name, fallback, 'a value', (text) => text),
     number: (name, fallback) =>
-      read(name, fallback, 'a number', (text) => (text.trim() === '' || Number.isNaN(Number(text)) ? undefined : Number(text))),
+      read(name, fallback, 'a number', (text) =>
+        text.trim() === '' || Number.isNaN(Number(text)) ? undefined : Number(text),
+      ),
     boolean: (name, fallback) =>
       read(name, fallback, 'true or false', (text) => {
         const word = text.trim().toLowerCase();

@@ -29,7 +29,12 @@ export interface MapAsyncOptions<In, Out> {
   onTimeout?(value: In): Out;
 }
 
-export function statelessSpec(kind: string, code: unknown[], steps: Step[], traits: Partial<OperatorSpec> = {}): OperatorSpec {
+export function statelessSpec(
+  kind: string,
+  code: unknown[],
+  steps: Step[],
+  traits: Partial<OperatorSpec> = {},
+): OperatorSpec {
   return { kind, code, create: (site) => new StatelessOperator(site, steps), ...traits };
 }
 
@@ -55,7 +60,10 @@ export function processSpec(
   };
 }
 
-export function asyncSpec(call: (value: Any, call: AsyncCall) => unknown, options: MapAsyncOptions<Any, Any>): OperatorSpec {
+export function asyncSpec(
+  call: (value: Any, call: AsyncCall) => unknown,
+  options: MapAsyncOptions<Any, Any>,
+): OperatorSpec {
   checkFunction(call, 'mapAsync', true);
   checkOptions(options, 'mapAsync', ['capacity', 'timeout', 'ordered', 'retry', 'onTimeout']);
   const { capacity = 100, ordered = true, retry: given = 1, onTimeout } = options;

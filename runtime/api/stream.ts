@@ -23,12 +23,19 @@ import type { Environment } from './environment.ts';
 import { type EventTime, toTimeSpec } from './event-time.ts';
 import type { NumberField, OrderedField, TieOptions } from './fields.ts';
 import { OperatorHandle } from './handle.ts';
-import { asyncSpec, type MapAsyncOptions, type PlainContext, type ProcessOptions, processSpec, statelessSpec } from './steps.ts';
+import {
+  asyncSpec,
+  type MapAsyncOptions,
+  type PlainContext,
+  type ProcessOptions,
+  processSpec,
+  statelessSpec,
+} from './steps.ts';
 import { countWindowOf, listForm, needTimestamps, WindowedStream, type WindowOptions, windowSpec } from './windowed.ts';
 
 export type FlatMapFunction<In, Out> = (value: In, out: Collector<Out>) => Iterable<Out> | void | null;
 
-type Narrowed<T, Predicate> = Predicate extends ((value: Any) => value is infer Subtype) ? Extract<Subtype, T> : T;
+type Narrowed<T, Predicate> = Predicate extends (value: Any) => value is infer Subtype ? Extract<Subtype, T> : T;
 
 const ONE_INPUT = { inputs: ['element'], broadcastInput: undefined };
 
@@ -69,24 +76,34 @@ export class DataStream<T> extends OperatorHandle {
   }
 
   /** After a restore, the calls that were in flight are made again. */
-  mapAsync<Out>(call: (value: T, call: AsyncCall) => Awaitable<Out>, options: MapAsyncOptions<T, NoInfer<Out>> = {}): DataStream<Out> {
+  mapAsync<Out>(
+    call: (value: T, call: AsyncCall) => Awaitable<Out>,
+    options: MapAsyncOptions<T, NoInfer<Out>> = {},
+  ): DataStream<Out> {
     return this.through(asyncSpec(call, options));
   }
 
   /** `setUp` runs once for each subtask. */
-  process<Out>(setUp: (ctx: PlainContext) => Awaitable<Handlers<T, Out>>, options: ProcessOptions = {}): DataStream<Out> {
+  process<Out>(
+    setUp: (ctx: PlainContext) => Awaitable<Handlers<T, Out>>,
+    options: ProcessOptions = {},
+  ): DataStream<Out> {
     return this.through(processSpec(setUp, options, { keyed: false, ...ONE_INPUT }));
   }
 
   project<Field extends keyof T>(...fields: Field[]): DataStream<Pick<T, Field>> {
-    if (fields.length === 0) throw invalidJob('project was given no field.', "Name the fields to keep: project('id', 'price').");
-    return this.through(statelessSpec('project', fields, [projectStep(fields)], { needs: Access.read, gives: Access.keep }));
+    if (fields.length === 0)
+      throw invalidJob('project was given no field.', "Name the fields to keep: project('id', 'price').");
+    return this.through(
+      statelessSpec('project', fields, [projectStep(fields)], { needs: Access.read, gives: Access.keep }),
+    );
   }
 
   /** Prefer the source's own `eventTime`, which has a watermark for each split. */
   assignTimestamps(eventTime: Omit<EventTime<T>, 'maxDrift'>): DataStream<T> {
     const time = toTimeSpec(eventTime, this.hasTimestamps);
-    if (time.maxDrift !== undefined) throw invalidJob('assignTimestamps cannot hold a split back.', 'Give maxDrift to the source.');
+    if (time.maxDrift !== undefined)
+      throw invalidJob('assignTimestamps cannot hold a split back.', 'Give maxDrift to the source.');
     const spec: OperatorSpec = {
       kind: 'assignTimestamps',
       code: [time.timestamp],
@@ -108,29 +125,46 @@ export class DataStream<T> extends OperatorHandle {
 
   union<Other = T>(...others: DataStream<Other>[]): DataStream<T | Other> {
     const all = [this, ...others.map((other) => checkStream(other, 'union'))];
-    return new DataStream(this.env, all.flatMap(({ outflows }) => outflows), all.every(({ hasTimestamps }) => hasTimestamps));
+    return new DataStream(
+      this.env,
+      all.flatMap(({ outflows }) => outflows),
+      all.every(({ hasTimestamps }) => hasTimestamps),
+    );
   }
 
   connect<Second>(second: DataStream<Second>): ConnectedStreams<T, Second, PlainContext> {
-    return new ConnectedStreams(this, checkStream(second, 'connect'), { first: false, second: second instanceof KeyedStream });
+    return new ConnectedStreams(this, checkStream(second, 'connect'), {
+      first: false,
+      second: second instanceof KeyedStream,
+    });
   }
 
   /** A record goes to every branch whose predicate holds. */
   split<Branches extends Record<string, (value: T) => unknown>>(
     branches: Branches,
   ): { [Name in keyof Branches]: DataStream<Narrowed<T, Branches[Name]>> } {
-    return Object.fromEntries(Object.entries(branches).map(([name, keeps]) => [name, this.filter(keeps).name(name)])) as Any;
+    return Object.fromEntries(
+      Object.entries(branches).map(([name, keeps]) => [name, this.filter(keeps).name(name)]),
+    ) as Any;
   }
 
   /** What the last operator sends to that tag. */
   sideOutput<Side>(tag: OutputTag<Side>): DataStream<Side> {
-    if (typeof tag?.name !== 'string') throw invalidJob('sideOutput was not given a tag.', "Make one with outputTag('name').");
+    if (typeof tag?.name !== 'string')
+      throw invalidJob('sideOutput was not given a tag.', "Make one with outputTag('name').");
     return new DataStream(this.env, [{ node: this.last('sideOutput'), tag: tag.name }], this.hasTimestamps);
   }
 
   /** `feedback` goes into the loop again. A bounded job ends once nothing is left in it. */
   iterate<Out>(body: (loop: DataStream<T>) => { feedback: DataStream<T>; output: DataStream<Out> }): DataStream<Out> {
-    const spec: OperatorSpec = { kind: 'iterate', stateKind: 'a loop', code: [], leads: true, gives: Access.keep, create: (site) => new LoopOperator(site) };
+    const spec: OperatorSpec = {
+      kind: 'iterate',
+      stateKind: 'a loop',
+      code: [],
+      leads: true,
+      gives: Access.keep,
+      create: (site) => new LoopOperator(site),
+    };
     const loop = this.through<T>(spec);
     const { feedback, output } = checkFunction(body, 'iterate')(loop) ?? {};
     const back = checkStream(feedback, 'The feedback of iterate').outflows;
@@ -140,15 +174,21 @@ export class DataStream<T> extends OperatorHandle {
 
   /** One subtask sees all records. The key of its results is null. */
   windowAll(assigner: WindowAssigner<T>, options: WindowOptions<T> = {}): WindowedStream<T, null> {
-    return new WindowedStream(this.keyBy(() => null), assigner, options, true);
+    return new WindowedStream(
+      this.keyBy(() => null),
+      assigner,
+      options,
+      true,
+    );
   }
 
   countWindowAll(size: number, slide?: number): WindowedStream<T, null> {
-    return this.windowAll(...countWindowOf(size, slide));
+    return this.windowAll(...countWindowOf<T>(size, slide));
   }
 
   sink<Transaction>(sink: Sink<T, Transaction>): OperatorHandle {
-    if (typeof sink?.open !== 'function') throw invalidJob('sink was not given a sink.', 'Pass a connector, or what defineSink returns.');
+    if (typeof sink?.open !== 'function')
+      throw invalidJob('sink was not given a sink.', 'Pass a connector, or what defineSink returns.');
     return this.into(sink as Sink<unknown>, { label: sink.name ?? 'sink', stateKind: 'a sink' });
   }
 
@@ -162,7 +202,12 @@ export class DataStream<T> extends OperatorHandle {
   }
 
   private into(sink: Sink<unknown>, traits: Partial<OperatorSpec>): OperatorHandle {
-    const spec: OperatorSpec = { kind: 'sink', code: [sink.open], create: (site) => new SinkOperator(site, sink), ...traits };
+    const spec: OperatorSpec = {
+      kind: 'sink',
+      code: [sink.open],
+      create: (site) => new SinkOperator(site, sink),
+      ...traits,
+    };
     return new OperatorHandle(this.through(spec).outflows);
   }
 
@@ -214,15 +259,24 @@ export interface Interval {
 }
 
 export class KeyedStream<T, K> extends DataStream<T> {
-  override process<Out>(setUp: (ctx: ProcessContext<K>) => Awaitable<Handlers<T, Out>>, options?: ProcessOptions): DataStream<Out>;
-  override process<Out>(setUp: (ctx: PlainContext) => Awaitable<Handlers<T, Out>>, options?: ProcessOptions): DataStream<Out>;
+  override process<Out>(
+    setUp: (ctx: ProcessContext<K>) => Awaitable<Handlers<T, Out>>,
+    options?: ProcessOptions,
+  ): DataStream<Out>;
+  override process<Out>(
+    setUp: (ctx: PlainContext) => Awaitable<Handlers<T, Out>>,
+    options?: ProcessOptions,
+  ): DataStream<Out>;
   override process<Out>(setUp: (ctx: Any) => unknown, options: ProcessOptions = {}): DataStream<Out> {
     return this.through(processSpec(setUp, options, { keyed: true, ...ONE_INPUT }));
   }
 
   /** The second stream has the same kind of key, or is a `broadcast()`. */
   override connect<Second>(second: DataStream<Second>): ConnectedStreams<T, Second, ProcessContext<K>> {
-    return new ConnectedStreams(this, checkStream(second, 'connect'), { first: true, second: second instanceof KeyedStream });
+    return new ConnectedStreams(this, checkStream(second, 'connect'), {
+      first: true,
+      second: second instanceof KeyedStream,
+    });
   }
 
   /** Emits the key's result after each record. `reduce` may change and return its first argument. */
@@ -261,7 +315,12 @@ export class KeyedStream<T, K> extends DataStream<T> {
     return this.rolling(operation, fieldReducer(operation, field, first), [field]);
   }
 
-  private rolling(label: string, reduce: (result: T, value: T) => T, code: unknown[], queryName?: string): DataStream<T> {
+  private rolling(
+    label: string,
+    reduce: (result: T, value: T) => T,
+    code: unknown[],
+    queryName?: string,
+  ): DataStream<T> {
     const create: OperatorSpec['create'] = (site) => new RollingOperator(site, reduce, queryName);
     return this.through({ kind: 'reduce', label, stateKind: `a rolling ${label}`, keyed: true, code, create });
   }
@@ -272,11 +331,15 @@ export class KeyedStream<T, K> extends DataStream<T> {
 
   /** Fires at every `slide`-th record of a key, over its last `size`. */
   countWindow(size: number, slide?: number): WindowedStream<T, K> {
-    return this.window(...countWindowOf(size, slide));
+    return this.window(...countWindowOf<T>(size, slide));
   }
 
   /** Emits a result for every pair that shares a key and a window. */
-  join<Right, Out>(other: KeyedStream<Right, K>, assigner: WindowAssigner<T | Right>, join: (left: T, right: Right) => Out): DataStream<Out> {
+  join<Right, Out>(
+    other: KeyedStream<Right, K>,
+    assigner: WindowAssigner<T | Right>,
+    join: (left: T, right: Right) => Out,
+  ): DataStream<Out> {
     const form = listForm('join', checkFunction(join, 'join'), joinFold(join));
     return this.through(windowSpec([this, checkKeyed(other, 'join')], assigner, {}, form), other);
   }
@@ -291,15 +354,23 @@ export class KeyedStream<T, K> extends DataStream<T> {
     return this.through(windowSpec([this, checkKeyed(other, 'coGroup')], assigner, {}, form), other);
   }
 
-  intervalJoin<Right, Out>(other: KeyedStream<Right, K>, interval: Interval, join: (left: T, right: Right) => Out): DataStream<Out> {
+  intervalJoin<Right, Out>(
+    other: KeyedStream<Right, K>,
+    interval: Interval,
+    join: (left: T, right: Right) => Out,
+  ): DataStream<Out> {
     needTimestamps([this, checkKeyed(other, 'intervalJoin')], 'intervalJoin');
     checkOptions(interval, 'intervalJoin', ['lower', 'upper', 'lowerExclusive', 'upperExclusive']);
     const lower = toMillis(interval.lower, 'lower') + Number(interval.lowerExclusive ?? false);
     const upper = toMillis(interval.upper, 'upper') - Number(interval.upperExclusive ?? false);
-    if (lower > upper) throw invalidJob(`The interval from ${lower} to ${upper} ms is empty.`, 'Make lower no greater than upper.');
+    if (lower > upper)
+      throw invalidJob(`The interval from ${lower} to ${upper} ms is empty.`, 'Make lower no greater than upper.');
     const spec = { lower, upper, join: checkFunction(join, 'intervalJoin') };
     const create: OperatorSpec['create'] = (site) => new IntervalJoinOperator(site, spec);
-    return this.through({ kind: 'intervalJoin', stateKind: 'an interval join', keyed: true, code: [join], create }, other);
+    return this.through(
+      { kind: 'intervalJoin', stateKind: 'an interval join', keyed: true, code: [join], create },
+      other,
+    );
   }
 }
 

@@ -68,16 +68,23 @@ function describe(assigner: WindowAssigner<Any>): string {
 }
 
 /** Picks the cheapest operator that gives these results. The words of `stateKind` are stored: do not change them. */
-export function windowSpec(inputs: DataStream<Any>[], assigner: WindowAssigner<Any>, options: WindowOptions<Any>, form: Form): OperatorSpec {
+export function windowSpec(
+  inputs: DataStream<Any>[],
+  assigner: WindowAssigner<Any>,
+  options: WindowOptions<Any>,
+  form: Form,
+): OperatorSpec {
   if (!['aligned', 'session', 'global'].includes(assigner?.kind)) {
     throw invalidJob('The window has no assigner.', "Pass one, such as tumbling('1m').");
   }
   checkOptions(options, 'A window', ['allowedLateness', 'lateOutput', 'trigger', 'evictor']);
   if (assigner.kind !== 'global' && assigner.time === 'event') needTimestamps(inputs, 'The window');
   const { trigger, evictor, lateOutput } = options;
-  if (assigner.kind === 'global' && !trigger) throw invalidJob('A global window never fires by itself.', 'Give it a trigger.');
+  if (assigner.kind === 'global' && !trigger)
+    throw invalidJob('A global window never fires by itself.', 'Give it a trigger.');
   const allowedLateness = toMillis(options.allowedLateness ?? 0, 'allowedLateness');
-  if (!(allowedLateness >= 0)) throw invalidJob(`allowedLateness is ${allowedLateness} ms.`, 'Give a duration of 0 or more.');
+  if (!(allowedLateness >= 0))
+    throw invalidJob(`allowedLateness is ${allowedLateness} ms.`, 'Give a duration of 0 or more.');
 
   const firesOnce = assigner.kind === 'aligned' && !trigger && !evictor && allowedLateness === 0;
   const isOneSlice = firesOnce && new Slicing(assigner).width === assigner.size;
@@ -90,7 +97,15 @@ export function windowSpec(inputs: DataStream<Any>[], assigner: WindowAssigner<A
   const { aggregator } = form;
   const keepsRecords = !aggregator || !describeBuiltIn(aggregator) || evictor !== undefined;
   const combines = sliced && assigner.time === 'event' && aggregator?.merge !== undefined && !lateOutput;
-  const spec: WindowSpec = { assigner, fold, keepsRecords, allowedLateness, lateOutput: lateOutput?.name, trigger, evictor };
+  const spec: WindowSpec = {
+    assigner,
+    fold,
+    keepsRecords,
+    allowedLateness,
+    lateOutput: lateOutput?.name,
+    trigger,
+    evictor,
+  };
   const kept = sliced ? 'in slices' : evictor ? 'with an evictor' : buffers ? 'as records' : 'one by one';
   return {
     kind: 'window',
@@ -128,11 +143,18 @@ export class WindowedStream<T, K> {
     aggregator: Aggregator<T, Acc, Result>,
     finish: (result: Result, info: WindowInfo<K>) => Out = (result) => result as unknown as Out,
   ): DataStream<Out> {
-    for (const name of ['create', 'add', 'result'] as const) checkFunction(aggregator?.[name], `An aggregator's ${name}`);
+    for (const name of ['create', 'add', 'result'] as const)
+      checkFunction(aggregator?.[name], `An aggregator's ${name}`);
     const fold = aggregateFold(aggregator, checkFunction(finish, 'aggregate'));
     const builtIn = describeBuiltIn(aggregator);
     const name = builtIn ? `${builtIn.split(' ')[0]}()` : 'aggregate';
-    return this.apply({ name, code: [builtIn ?? aggregator.add, finish], fold, aggregator, unordered: fold.merge && (() => fold) });
+    return this.apply({
+      name,
+      code: [builtIn ?? aggregator.add, finish],
+      fold,
+      aggregator,
+      unordered: fold.merge && (() => fold),
+    });
   }
 
   /** Keeps every record until the window fires. They are in order of arrival, except where sessions have merged. */

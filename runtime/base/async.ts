@@ -29,7 +29,11 @@ export function settledWithin(work: Promise<unknown>, ms: number): Promise<void>
 }
 
 /** Runs `each` over `items`, at most `width` at once, and stops at the first failure. */
-export async function inParallel<T>(items: readonly T[], width: number, each: (item: T) => Promise<void>): Promise<void> {
+export async function inParallel<T>(
+  items: readonly T[],
+  width: number,
+  each: (item: T) => Promise<void>,
+): Promise<void> {
   let next = 0;
   const lane = async (): Promise<void> => {
     try {

@@ -19,7 +19,10 @@ export class Cleanup {
 
   /** Saves reading that entry back. */
   remember(entry: number, snapshot: Snapshot): void {
-    this.needed.set(entry, filesOf(snapshot).map(({ key }) => key));
+    this.needed.set(
+      entry,
+      filesOf(snapshot).map(({ key }) => key),
+    );
   }
 
   /**
@@ -38,7 +41,9 @@ export class Cleanup {
     for (const entry of garbage) this.needed.delete(entry);
     const needed = new Set<string>();
     for (const entry of retained) for (const key of await this.keysOf(entry)) needed.add(key);
-    const unneeded = (await this.store.list('state/')).map(({ key }) => key).filter((key) => isOld(key) && !needed.has(key));
+    const unneeded = (await this.store.list('state/'))
+      .map(({ key }) => key)
+      .filter((key) => isOld(key) && !needed.has(key));
     if (unneeded.length > 0) await this.store.delete(unneeded);
     if (this.sweptEpoch !== epoch) await this.store.discardUploads('state/', isOld);
     this.sweptEpoch = epoch;

@@ -9,14 +9,19 @@ import { readLists, verifySubtask } from './state-reader.ts';
 const POSITIONS_SHOWN = 6;
 
 export async function splitsOf(folder: ObjectStore, { subtasks }: OperatorSnapshot): Promise<SavedSplit[]> {
-  return (await readLists(folder, subtasks, true)).flatMap((lists) => (lists.get('@splits') ?? []).flat() as SavedSplit[]);
+  return (await readLists(folder, subtasks, true)).flatMap(
+    (lists) => (lists.get('@splits') ?? []).flat() as SavedSplit[],
+  );
 }
 
 async function describePositions(folder: ObjectStore, { snapshot }: FoundSnapshot): Promise<string> {
   const positions: string[] = [];
   for (const source of snapshot.operators.filter(({ kind }) => kind === 'source')) {
     for (const { id, position, ended } of await splitsOf(folder, source)) {
-      if (!ended) positions.push(`split "${id}" of "${source.name}" from ${position === undefined ? 'its start' : toJson(position)}`);
+      if (!ended)
+        positions.push(
+          `split "${id}" of "${source.name}" from ${position === undefined ? 'its start' : toJson(position)}`,
+        );
     }
   }
   const more = positions.length > POSITIONS_SHOWN ? `, and ${positions.length - POSITIONS_SHOWN} more` : '';
@@ -29,7 +34,8 @@ export async function withFallback(message: string, folder: ObjectStore, retaine
   for (const number of retained.toReversed()) {
     try {
       const found = await readCheckpoint(folder, number);
-      for (const { subtasks } of found.snapshot.operators) for (const each of subtasks) await verifySubtask(folder, each);
+      for (const { subtasks } of found.snapshot.operators)
+        for (const each of subtasks) await verifySubtask(folder, each);
       const { id, time } = found.snapshot;
       return refuse(
         `Checkpoint ${id} of ${time} is whole. To go back to it, set restoreFrom (--restore-from) to ${found.url}. ` +

@@ -49,7 +49,10 @@ export function filesOf(snapshot: Snapshot): FileRef[] {
 
 export function sizeOf({ lists, groups = {} }: SubtaskSnapshot): number {
   const listBytes = typeof lists === 'string' ? Buffer.byteLength(lists, 'base64') : lists[2];
-  return Object.values(groups).reduce((sum, blocks) => blocks.reduce((bytes, block) => bytes + block[2], sum), listBytes);
+  return Object.values(groups).reduce(
+    (sum, blocks) => blocks.reduce((bytes, block) => bytes + block[2], sum),
+    listBytes,
+  );
 }
 
 export function stateKey(epoch: number, checkpointId: number, writer: string): string {

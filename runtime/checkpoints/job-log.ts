@@ -20,7 +20,8 @@ export interface JobStanding {
   applied: string[];
 }
 
-export type LogEvent = { kind: 'claim' } | { kind: 'checkpoint'; snapshot: Snapshot } | { kind: 'finished' | 'stopped' };
+export type LogEvent =
+  { kind: 'claim' } | { kind: 'checkpoint'; snapshot: Snapshot } | { kind: 'finished' | 'stopped' };
 export type LogEntry = JobStanding & LogEvent;
 
 export interface LogHead {
@@ -47,7 +48,8 @@ function fenced(): JobError {
   });
 }
 
-export const hasCode = (error: unknown, code: string): error is JobError => error instanceof JobError && error.code === code;
+export const hasCode = (error: unknown, code: string): error is JobError =>
+  error instanceof JobError && error.code === code;
 
 export async function readLogEntry(store: LogStore, number: number): Promise<LogEntry> {
   const url = `${store.url}/${logKey(number)}`;

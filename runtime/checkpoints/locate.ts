@@ -50,7 +50,9 @@ export async function findSnapshot(options: StoreOptions): Promise<FoundSnapshot
     const { entry, damage } = await readLogHead(folder);
     if (damage) throw damage;
     if (entry?.base === undefined) throw notFound(url);
-    return typeof entry.base === 'number' ? readCheckpoint(folder, entry.base) : findSnapshot({ ...options, url: entry.base });
+    return typeof entry.base === 'number'
+      ? readCheckpoint(folder, entry.base)
+      : findSnapshot({ ...options, url: entry.base });
   });
 }
 
@@ -62,6 +64,9 @@ export async function checkFiles(folder: Pick<ObjectStore, 'url' | 'list'>, snap
   for (const { key, size } of files) {
     const found = sizes.get(key);
     if (found === size) continue;
-    throw damaged(`${folder.url}/${key}`, found === undefined ? 'is missing' : `has ${found} bytes, but should have ${size}`);
+    throw damaged(
+      `${folder.url}/${key}`,
+      found === undefined ? 'is missing' : `has ${found} bytes, but should have ${size}`,
+    );
   }
 }

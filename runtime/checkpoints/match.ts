@@ -13,7 +13,8 @@ const uidsToUse = (operators: StateIdentity[]): string =>
 function isInDoubt(old: OperatorSnapshot, node: GraphNode, before: StateIdentity[], now: StateIdentity[]): boolean {
   if (old.hasUid || node.hasUid) return false;
   const pinned = new Set([...before, ...now].filter(({ hasUid }) => hasUid).map(({ id }) => id));
-  const rivals = (all: StateIdentity[]): StateIdentity[] => all.filter(({ id, kind }) => kind === old.kind && !pinned.has(id));
+  const rivals = (all: StateIdentity[]): StateIdentity[] =>
+    all.filter(({ id, kind }) => kind === old.kind && !pinned.has(id));
   const alike = (all: StateIdentity[], { fingerprint }: StateIdentity): number =>
     rivals(all).filter((each) => each.fingerprint === fingerprint).length;
   if (old.fingerprint === node.fingerprint) return alike(before, old) !== alike(now, old);
@@ -47,10 +48,13 @@ export function matchState(
     }
   }
   if (doubtful.length > 0) {
-    throw new JobError(`Cannot restore ${url}: the job has changed, and it is not clear which operator owns which state.`, {
-      code: 'AmbiguousState',
-      fix: `Give each operator the id that it had: ${uidsToUse([...doubtful, ...ownerless])}. Give new operators a uid too.`,
-    });
+    throw new JobError(
+      `Cannot restore ${url}: the job has changed, and it is not clear which operator owns which state.`,
+      {
+        code: 'AmbiguousState',
+        fix: `Give each operator the id that it had: ${uidsToUse([...doubtful, ...ownerless])}. Give new operators a uid too.`,
+      },
+    );
   }
   if (ownerless.length > 0) {
     const names = ownerless.map(({ id, name }) => `"${name}" (id "${id}")`).join(', ');

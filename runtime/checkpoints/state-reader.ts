@@ -10,7 +10,12 @@ import { type BlockRef, damaged, type FileRef, parseStateKey, type SubtaskSnapsh
 const RANGE_BYTES = 4 << 20;
 const RANGES_AHEAD = 4;
 
-async function fetchBlocks(folder: ObjectStore, file: FileRef, blocks: BlockRef[], signal?: AbortSignal): Promise<Uint8Array[]> {
+async function fetchBlocks(
+  folder: ObjectStore,
+  file: FileRef,
+  blocks: BlockRef[],
+  signal?: AbortSignal,
+): Promise<Uint8Array[]> {
   const offset = blocks[0][1];
   const length = blocks.at(-1)![1] + blocks.at(-1)![2] - offset;
   const bytes = await folder.get(file.key, { offset, length, signal });
@@ -43,7 +48,7 @@ export async function* readBlocks(
     else ranges.push([block]);
   }
   const fetches: Promise<Uint8Array[]>[] = [];
-  for (let next = 0; next < ranges.length || fetches.length > 0; ) {
+  for (let next = 0; next < ranges.length || fetches.length > 0;) {
     for (; next < ranges.length && fetches.length < RANGES_AHEAD; next++) {
       const fetch = fetchBlocks(folder, files[ranges[next][0][0]], ranges[next], signal);
       // It is awaited in its turn.
@@ -61,7 +66,12 @@ export async function restoreGroups(
   signal: AbortSignal | undefined,
   visitor: BlockVisitor,
 ): Promise<void> {
-  for await (const block of readBlocks(folder, files, wanted.flatMap((group) => groups[group]), signal)) {
+  for await (const block of readBlocks(
+    folder,
+    files,
+    wanted.flatMap((group) => groups[group]),
+    signal,
+  )) {
     signal?.throwIfAborted();
     readBlock(block, visitor);
     if (block.length > 1 << 16) await nextTurn();
@@ -70,14 +80,20 @@ export async function restoreGroups(
 
 export function readLists(folder: ObjectStore, subtasks: SubtaskSnapshot[], lenient = false): Promise<SavedLists[]> {
   const read = async ({ files, lists }: SubtaskSnapshot): Promise<SavedLists> => {
-    const bytes = typeof lists === 'string' ? Buffer.from(lists, 'base64') : (await fetchBlocks(folder, files[lists[0]], [lists]))[0];
+    const bytes =
+      typeof lists === 'string'
+        ? Buffer.from(lists, 'base64')
+        : (await fetchBlocks(folder, files[lists[0]], [lists]))[0];
     return decodeValue(bytes, lenient) as SavedLists;
   };
   return Promise.all(subtasks.map(read));
 }
 
 /** Reads every byte that the subtask needs, and throws at the first that is wrong. */
-export async function verifySubtask(folder: ObjectStore, { files, lists, groups = {} }: SubtaskSnapshot): Promise<void> {
+export async function verifySubtask(
+  folder: ObjectStore,
+  { files, lists, groups = {} }: SubtaskSnapshot,
+): Promise<void> {
   const blocks = [...Object.values(groups).flat(), ...(typeof lists === 'string' ? [] : [lists])];
   for await (const block of readBlocks(folder, files, blocks)) void block;
 }

@@ -98,7 +98,10 @@ export class StateWriter {
   /** Goes on from the restored blocks of these groups. */
   inherit({ files, groups = {} }: SubtaskSnapshot, inherited: number[]): void {
     for (const group of inherited) {
-      this.chains.set(group, groups[group].map(([file, offset, length, crc]) => ({ file: files[file], offset, length, crc })));
+      this.chains.set(
+        group,
+        groups[group].map(([file, offset, length, crc]) => ({ file: files[file], offset, length, crc })),
+      );
     }
   }
 
@@ -160,7 +163,8 @@ export class StateWriter {
       const tooLong = chain.length - base.length >= CHAIN_BLOCKS + (group % CHAIN_BLOCKS);
       const mostlyChanges = bytesOf(chain) > (2 + (group % 8) / 8) * bytesOf(base);
       const { file } = chain[0];
-      const pinsFile = file.size > WRITE_BYTES && liveBytes.get(file.key)! < file.size * MIN_LIVE_SHARE * this.shareOf(file);
+      const pinsFile =
+        file.size > WRITE_BYTES && liveBytes.get(file.key)! < file.size * MIN_LIVE_SHARE * this.shareOf(file);
       if (tooLong || mostlyChanges || pinsFile) groups.add(group);
     }
     return groups;
@@ -186,7 +190,7 @@ export class StateWriter {
         throw error;
       }
     };
-    for (let deadline = performance.now() + TURN_MS; ; ) {
+    for (let deadline = performance.now() + TURN_MS; ;) {
       const { done, value: block } = nextStep();
       if (done) return chains;
       if (block) {

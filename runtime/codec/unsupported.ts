@@ -30,7 +30,8 @@ function childrenOf(value: object): [string, unknown][] | undefined {
 }
 
 function findFault(value: unknown, path: string, above: object[]): Fault | undefined {
-  if (typeof value === 'function' || typeof value === 'symbol') return { path, what: `a ${typeof value}`, fix: ALLOWED };
+  if (typeof value === 'function' || typeof value === 'symbol')
+    return { path, what: `a ${typeof value}`, fix: ALLOWED };
   if (typeof value !== 'object' || value === null) return undefined;
   if (above.includes(value)) return { path, what: 'a cycle', fix: 'Refer to the outer object by an id instead.' };
   if (above.length >= MAX_DEPTH) {

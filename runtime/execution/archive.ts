@@ -49,7 +49,13 @@ export class Archive {
     return written;
   }
 
-  async store(graph: Graph, maxParallelism: number, epoch: number, id: number, slots: SnapshotPart[][]): Promise<StoredCheckpoint> {
+  async store(
+    graph: Graph,
+    maxParallelism: number,
+    epoch: number,
+    id: number,
+    slots: SnapshotPart[][],
+  ): Promise<StoredCheckpoint> {
     const { name, checkpoints } = this.settings;
     const parts = slots.flat();
     const operators = graph.nodes
@@ -59,7 +65,14 @@ export class Archive {
         return { id, name, kind, hasUid, stateKind, fingerprint, subtasks };
       });
     const job = { name, id: this.log.standing!.jobId };
-    const snapshot: Snapshot = { id, time: new Date().toISOString(), job, maxParallelism, mode: checkpoints.mode, operators };
+    const snapshot: Snapshot = {
+      id,
+      time: new Date().toISOString(),
+      job,
+      maxParallelism,
+      mode: checkpoints.mode,
+      operators,
+    };
     const entry = await this.append(async (log) => {
       const number = await log.checkpoint(snapshot, checkpoints.retain);
       this.cleanup.remember(number, snapshot);

@@ -70,7 +70,7 @@ export class CheckpointLoop {
     };
     attempt.reached('finished').then(noteEnd, () => {});
     let dueAt = Date.now() + settings.checkpoints.intervalMs;
-    for (let tries = 0; ; ) {
+    for (let tries = 0; ;) {
       const last = this.inputEnded || this.stopRequest?.drain === false;
       if (!last && this.requests.length === 0 && !savepoints.areWaiting && Date.now() < dueAt) {
         await this.pause(dueAt - Date.now());
@@ -102,7 +102,11 @@ export class CheckpointLoop {
     const requests = this.requests.splice(0);
     const halts = last || requests.some(({ halt }) => halt);
     const startedAt = Date.now();
-    const timing = () => ({ id: attempt.checkpointId, time: new Date().toISOString(), durationMs: Date.now() - startedAt });
+    const timing = () => ({
+      id: attempt.checkpointId,
+      time: new Date().toISOString(),
+      durationMs: Date.now() - startedAt,
+    });
     let stored: StoredCheckpoint;
     try {
       stored = await attempt.checkpoint(halts, settings.checkpoints.timeoutMs, store);
@@ -113,7 +117,10 @@ export class CheckpointLoop {
         throw error;
       }
       logger.warn(`Checkpoint ${attempt.checkpointId} failed, and the job goes on: ${failure.message}`);
-      status.checkpoint({ ...timing(), result: 'failed', writtenBytes: 0, sizeBytes: 0, reason: failure.message }, { failure });
+      status.checkpoint(
+        { ...timing(), result: 'failed', writtenBytes: 0, sizeBytes: 0, reason: failure.message },
+        { failure },
+      );
       if (last) savepoints.putBack(names);
       else savepoints.fail(names, failure);
       for (const { result } of requests) result.reject(error);
@@ -133,7 +140,7 @@ export class CheckpointLoop {
   }
 
   private async resumeLater(id: number, stored: StoredCheckpoint): Promise<void> {
-    for (const until = Date.now() + HALT_MS; Date.now() < until && !this.stopRequest; ) {
+    for (const until = Date.now() + HALT_MS; Date.now() < until && !this.stopRequest;) {
       await this.pause(until - Date.now());
       // Nothing has moved since.
       for (const { result } of this.requests.splice(0)) result.resolve(stored);

@@ -110,8 +110,7 @@ export class JobRun {
     attempt.send({ kind: 'start' });
 
     const { graph, archive, status, savepoints, settings } = this;
-    const store: LoopParts['store'] = (id, parts) =>
-      archive.store(graph, point.maxParallelism, epoch, id, parts);
+    const store: LoopParts['store'] = (id, parts) => archive.store(graph, point.maxParallelism, epoch, id, parts);
     this.loop = new CheckpointLoop({ attempt, store, archive, status, savepoints, settings, logger: this.logger });
     status.update({ phase: 'running' });
     const outcome = await this.loop.run();
@@ -169,7 +168,10 @@ export class JobRun {
     const { name, stateBackend, checkpoints, storage, allowNonRestoredState } = this.settings;
     const { folder, log } = this.archive;
     const restoredFrom = from && infoOf(from);
-    this.status.update({ restoredFrom, lastCheckpoint: restore?.own ? restoredFrom : this.status.fields.lastCheckpoint });
+    this.status.update({
+      restoredFrom,
+      lastCheckpoint: restore?.own ? restoredFrom : this.status.fields.lastCheckpoint,
+    });
     const deployment = {
       job: { name, id: log.standing!.jobId, epoch },
       attempt: this.status.fields.restarts,
@@ -208,7 +210,9 @@ export class JobRun {
     this.failuresInARow = checkpoints > this.checkpointsAtFailure ? 1 : this.failuresInARow + 1;
     this.checkpointsAtFailure = checkpoints;
     const hasStarted = this.archive.log.standing !== undefined;
-    const isFinal = !failure.retryable || (failOnJobError && (failure.code === 'JobThrew' || !hasStarted) && failure.code !== WORKER_LOST);
+    const isFinal =
+      !failure.retryable ||
+      (failOnJobError && (failure.code === 'JobThrew' || !hasStarted) && failure.code !== WORKER_LOST);
     if (isFinal || this.failuresInARow > maxAttempts) return failure;
     // Whoever goes on from the last checkpoint commits what this attempt could not.
     if (this.stopRequest) {
@@ -220,7 +224,9 @@ export class JobRun {
     // Waiting does not bring a worker back, so the first loss of one costs no back-off.
     const waits = failure.code === WORKER_LOST ? this.failuresInARow - 1 : this.failuresInARow;
     const delay = waits === 0 ? 0 : Math.min(backoffMs * 2 ** (waits - 1), Math.max(backoffMs, LONGEST_BACKOFF_MS));
-    this.logger[isPlanned ? 'info' : 'warn'](`${describeFailure(failure)}\nTrying again${delay ? ` in ${delay / 1000} s` : ''}.`);
+    this.logger[isPlanned ? 'info' : 'warn'](
+      `${describeFailure(failure)}\nTrying again${delay ? ` in ${delay / 1000} s` : ''}.`,
+    );
     this.status.fail(failure, hasStarted ? { phase: 'restarting', restarts: restarts + 1 } : { phase });
     return sleep(delay, undefined, { signal: this.giveUp.signal }).catch(() => 'stopped' as const);
   }

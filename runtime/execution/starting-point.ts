@@ -23,14 +23,21 @@ export interface StartingPoint {
 const newJobId = (): string => randomBytes(8).toString('hex');
 
 /** What this run's claim will say. */
-export async function standingFor(head: LogHead, settings: RunSettings, folder: ObjectStore, owner: string): Promise<JobStanding> {
+export async function standingFor(
+  head: LogHead,
+  settings: RunSettings,
+  folder: ObjectStore,
+  owner: string,
+): Promise<JobStanding> {
   const { runId, restoreFrom, freshOnce } = settings;
   const { entry, damage } = head;
   const { jobId = newJobId(), base, retained = [], garbage = [], applied = [] } = entry ?? {};
   const standing: JobStanding = { runId, owner, jobId, base, retained, garbage, applied };
   const requests = [restoreFrom && `restore:${restoreFrom.once}`, freshOnce && `fresh:${freshOnce}`];
   const [restores, startsFresh] = requests.map((request) => request !== undefined && !applied.includes(request));
-  standing.applied = [...new Set([...applied, ...requests.filter((each) => each !== undefined)])].slice(-REMEMBERED_REQUESTS);
+  standing.applied = [...new Set([...applied, ...requests.filter((each) => each !== undefined)])].slice(
+    -REMEMBERED_REQUESTS,
+  );
   if (restores) {
     const { url, snapshot } = await findSnapshot({ ...settings.storage, url: restoreFrom!.url });
     // Another job's savepoint starts a copy, with its own epochs. Its sinks must not be taken for the original's.
@@ -42,7 +49,11 @@ export async function standingFor(head: LogHead, settings: RunSettings, folder: 
   return standing;
 }
 
-async function readBase({ base, retained }: JobStanding, settings: RunSettings, folder: ObjectStore): Promise<FoundSnapshot> {
+async function readBase(
+  { base, retained }: JobStanding,
+  settings: RunSettings,
+  folder: ObjectStore,
+): Promise<FoundSnapshot> {
   if (typeof base === 'string') {
     const found = await findSnapshot({ ...settings.storage, url: base });
     await withStore({ ...settings.storage, url: found.folderUrl }, (store) => checkFiles(store, found.snapshot));
@@ -68,10 +79,13 @@ export async function startingPoint(
   const stored = from?.snapshot.maxParallelism;
   const maxParallelism = settings.maxParallelism ?? stored ?? DEFAULT_MAX_PARALLELISM;
   if (from && stored !== maxParallelism) {
-    throw new JobError(`Cannot restore ${from.url}: it has maxParallelism ${stored}, but the job asks for ${maxParallelism}.`, {
-      code: 'MaxParallelismChanged',
-      fix: `Set maxParallelism to ${stored}, or leave it out. It can change only with a start without state.`,
-    });
+    throw new JobError(
+      `Cannot restore ${from.url}: it has maxParallelism ${stored}, but the job asks for ${maxParallelism}.`,
+      {
+        code: 'MaxParallelismChanged',
+        fix: `Set maxParallelism to ${stored}, or leave it out. It can change only with a start without state.`,
+      },
+    );
   }
   if (graph.slots > maxParallelism) {
     throw new JobError(`The parallelism is ${graph.slots}, which is above maxParallelism, ${maxParallelism}.`, {

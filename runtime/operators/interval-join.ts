@@ -61,7 +61,12 @@ export class IntervalJoinOperator extends KeyedOperator {
       records.splice(0, firstAbove(records, 2, this.currentWatermark - this.keepFor[side]));
       if (records.length === 0) entry.setSlot(side, undefined);
       // Never at or below the watermark, whatever the rounding.
-      else this.store.wakeBy(entry, 'event', Math.max((records[0] as number) + this.keepFor[side], this.currentWatermark + 1));
+      else
+        this.store.wakeBy(
+          entry,
+          'event',
+          Math.max((records[0] as number) + this.keepFor[side], this.currentWatermark + 1),
+        );
     }
     if (entry.isEmpty()) this.store.remove(entry);
   }

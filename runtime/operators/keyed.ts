@@ -77,7 +77,7 @@ export abstract class KeyedOperator extends Operator {
   override work(budget: number): number {
     this.enter();
     if (this.owesWatermark) {
-      const done = this.fire('event', this.currentWatermark, budget);
+      const done = this.wakeDue('event', this.currentWatermark, budget);
       if (done < budget && this.site.flow.holds === 0) this.caughtUp();
       return done + 1;
     }
@@ -85,12 +85,12 @@ export abstract class KeyedOperator extends Operator {
     if (Number.isNaN(earliest)) return 0;
     const { clock } = this.site;
     const due = clock.due();
-    if (earliest <= due) return this.fire('processing', due, budget) + 1;
+    if (earliest <= due) return this.wakeDue('processing', due, budget) + 1;
     clock.alarm(earliest);
     return 0;
   }
 
-  private fire(domain: TimeDomain, limit: number, budget: number): number {
+  private wakeDue(domain: TimeDomain, limit: number, budget: number): number {
     const { store } = this;
     const { flow } = this.site;
     let done = 0;

@@ -43,7 +43,11 @@ export class SinkOperator extends Operator {
     const restored = lists.claim('@transactions', 'split', () =>
       this.uncommitted.length > 0 ? [this.uncommitted.map(({ transaction }) => transaction)] : [],
     );
-    const writer = await this.sink.open({ ...context, operatorState: operatorStateOf(lists), restored: lists.restored });
+    const writer = await this.sink.open({
+      ...context,
+      operatorState: operatorStateOf(lists),
+      restored: lists.restored,
+    });
     if (typeof writer?.write !== 'function') {
       throw new JobError('The sink has no write function.', {
         code: 'InvalidJob',

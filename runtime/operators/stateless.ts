@@ -54,10 +54,13 @@ export function filterStep(keeps: (value: Any) => unknown): Step {
 function checkIterable(result: unknown): void {
   refusePromise(result);
   if (Symbol.iterator in Object(result)) return;
-  throw new JobError(`The function of flatMap returned ${typeof result === 'object' ? 'an object' : `a ${typeof result}`}.`, {
-    code: 'InvalidResult',
-    fix: 'Return an array or another iterable, or call out.collect and return nothing.',
-  });
+  throw new JobError(
+    `The function of flatMap returned ${typeof result === 'object' ? 'an object' : `a ${typeof result}`}.`,
+    {
+      code: 'InvalidResult',
+      fix: 'Return an array or another iterable, or call out.collect and return nothing.',
+    },
+  );
 }
 
 type FlatMap = (value: Any, out: Collector<Any>) => Iterable<unknown> | void | null;

@@ -49,7 +49,11 @@ export class DiskStore extends KeyedStore {
   private endSnapshot: (() => void) | undefined;
 
   /** `share` is this store's part of the thread's cache. */
-  constructor(range: GroupRange, share: number, cacheBytes = Math.min(getHeapStatistics().heap_size_limit / 8, 1 << 28)) {
+  constructor(
+    range: GroupRange,
+    share: number,
+    cacheBytes = Math.min(getHeapStatistics().heap_size_limit / 8, 1 << 28),
+  ) {
     super(range);
     this.cacheBytes = cacheBytes * share;
   }

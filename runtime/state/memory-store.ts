@@ -61,7 +61,8 @@ export class MemoryStore extends KeyedStore {
   private save(entry: Entry, owed: OwedGroup): void {
     const saved = -this.generation;
     const { stamp } = entry;
-    if (owed.changed === undefined ? stamp === saved || stamp === this.generation : stamp !== this.generation - 1) return;
+    if (owed.changed === undefined ? stamp === saved || stamp === this.generation : stamp !== this.generation - 1)
+      return;
     writeEntry(owed.encoder, entry);
     entry.stamp = saved;
   }
@@ -95,7 +96,7 @@ export class MemoryStore extends KeyedStore {
       // One that went after the barrier has a newer stamp.
       const isRemoval = (entry: Entry): boolean => entry.next === entry && entry.stamp === this.generation - 1;
       let removedKeys = replaces ? [] : entries.filter(isRemoval).map((entry) => entry.key);
-      for (let next = 0; next < entries.length; ) {
+      for (let next = 0; next < entries.length;) {
         next = this.saveSome(entries, next, owed);
         if (owed.encoder.length < BLOCK_BYTES) {
           yield undefined;

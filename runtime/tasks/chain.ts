@@ -36,7 +36,8 @@ export class Chain {
       const gives = tag === undefined ? (node.gives ?? access) : Access.read;
       const readers: Outlet[] = [];
       // Only the last reader may have the record itself: the others must leave it as it is.
-      for (const edge of edges) readers.push(await this.connect(edge, edge === edges.at(-1) ? gives : Access.read, subtask));
+      for (const edge of edges)
+        readers.push(await this.connect(edge, edge === edges.at(-1) ? gives : Access.read, subtask));
       const push = fanOut(readers.map((reader) => reader.push));
       pushes.set(tag, tag === undefined ? tapped(subtask.taps.out, push) : push);
       outlets.push(...readers);
@@ -56,7 +57,14 @@ export class Chain {
     if (!edge.chained) {
       const { running, index: subtask, deployment } = slot;
       const channels = this.channelsFor(edge);
-      const writer = new EdgeWriter(edge, { channels, flow, running, subtask, keyGroups: deployment.maxParallelism, access });
+      const writer = new EdgeWriter(edge, {
+        channels,
+        flow,
+        running,
+        subtask,
+        keyGroups: deployment.maxParallelism,
+        access,
+      });
       this.writers.push(writer);
       return writer;
     }

@@ -30,7 +30,10 @@ export class Channels {
     network.listen(Frame.credit, edge.index, (_, from) => bySlot.get(from)!.credit());
     for (const target of targets) {
       const post = (batch: Uint8Array): void => network.send(target, Frame.batch, edge.index, batch);
-      bySlot.set(target, target === network.slot ? this.localOut(edge, flow, credits) : new RemoteOutChannel(flow, credits, post));
+      bySlot.set(
+        target,
+        target === network.slot ? this.localOut(edge, flow, credits) : new RemoteOutChannel(flow, credits, post),
+      );
     }
     return [...bySlot.values()];
   }

@@ -15,7 +15,9 @@ export class Tap {
     this.wanted--;
     try {
       const text = toJson(value);
-      this.samples.push(text.length > SAMPLE_CHARACTERS ? JSON.stringify(`${text.slice(0, SAMPLE_CHARACTERS)}…`) : text);
+      this.samples.push(
+        text.length > SAMPLE_CHARACTERS ? JSON.stringify(`${text.slice(0, SAMPLE_CHARACTERS)}…`) : text,
+      );
     } catch {
       // Looking must not fail the job. A record that cannot be shown is refused further on, with its field.
     }

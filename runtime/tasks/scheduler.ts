@@ -55,7 +55,7 @@ export class Scheduler {
   private runTasks(): boolean {
     let now = performance.now();
     const deadline = now + TURN_MS;
-    for (let worked = true; worked; ) {
+    for (let worked = true; worked;) {
       worked = false;
       for (const task of this.tasks) {
         const endedAt = this.stopped ? undefined : task.step(now);

@@ -150,9 +150,17 @@ export class Slot {
         this.emit({ kind: 'metrics', subtasks: this.metrics() });
         return this.emit({ kind: 'closed' });
       case 'query':
-        return this.emit({ kind: 'answer', request: command.request, texts: queryState(this.subtasks, command.name, command.key) });
+        return this.emit({
+          kind: 'answer',
+          request: command.request,
+          texts: queryState(this.subtasks, command.name, command.key),
+        });
       case 'sample':
-        return this.emit({ kind: 'answer', request: command.request, texts: await sampleRecords(this.subtasks, command.operatorId) });
+        return this.emit({
+          kind: 'answer',
+          request: command.request,
+          texts: await sampleRecords(this.subtasks, command.operatorId),
+        });
     }
   }
 

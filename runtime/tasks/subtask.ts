@@ -63,7 +63,10 @@ export class Subtask {
   async open(wiring: Wiring): Promise<void> {
     const { node, slot } = this;
     const saved = slot.deployment.restore?.operators[node.index] ?? [];
-    this.lists = new OperatorLists(await readLists(slot.restoreFolder, saved), { index: slot.index, parallelism: node.parallelism });
+    this.lists = new OperatorLists(await readLists(slot.restoreFolder, saved), {
+      index: slot.index,
+      parallelism: node.parallelism,
+    });
     if (node.keyed) this.store = await this.createStore();
     slot.signal.throwIfAborted();
     slot.running[0] = node.index;

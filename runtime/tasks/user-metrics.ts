@@ -45,7 +45,8 @@ export class UserMetrics implements Metrics {
     };
     if (known) refuse(`is both a ${known.kind} and a ${kind}`, 'Give each its own name.');
     if (!/^[A-Za-z_]\w*$/.test(name)) refuse('has a name that Prometheus does not allow', 'Use letters, digits and _.');
-    if (this.byName.size >= MAX_METRICS) refuse(`is past the limit of ${MAX_METRICS}`, 'Do not build names from records.');
+    if (this.byName.size >= MAX_METRICS)
+      refuse(`is past the limit of ${MAX_METRICS}`, 'Do not build names from records.');
     this.byName.set(name, metric);
     return metric as M & { value: number };
   }

@@ -15,7 +15,10 @@ export interface Emitted<T> {
   timestamp: number;
 }
 
-export interface HarnessOptions extends Pick<RunOptions, 'parallelism' | 'params' | 'stateBackend' | 'chaining' | 'restoreFrom' | 'allowNonRestoredState'> {
+export interface HarnessOptions extends Pick<
+  RunOptions,
+  'parallelism' | 'params' | 'stateBackend' | 'chaining' | 'restoreFrom' | 'allowNonRestoredState'
+> {
   /** The side outputs of the last operator to record. */
   sideOutputs?: OutputTag<unknown>[];
   /** Where the clock starts. 0 by default. */
@@ -58,7 +61,11 @@ class HandSource implements Source<Item, number> {
     return ['pushed'];
   }
 
-  async *read(_split: string, _from: unknown, { signal }: { signal: AbortSignal }): AsyncGenerator<{ records: Item[]; position: number }> {
+  async *read(
+    _split: string,
+    _from: unknown,
+    { signal }: { signal: AbortSignal },
+  ): AsyncGenerator<{ records: Item[]; position: number }> {
     signal.addEventListener('abort', () => this.arrived.resolve());
     while (!signal.aborted) {
       if (this.items.length > 0) yield { records: this.items.splice(0), position: 0 };
@@ -87,14 +94,16 @@ export async function operatorHarness<In, Out, Second = never>(
   const job = defineJob((env) => {
     const results = build(...inputsOf<In, Second>(env, source));
     record(results, 'harness-output', (value, timestamp) => output.push({ value, timestamp }));
-    for (const tag of sideOutputs) record(results.sideOutput(tag), `harness-${tag.name}`, (value) => sides.get(tag.name)!.push(value));
+    for (const tag of sideOutputs)
+      record(results.sideOutput(tag), `harness-${tag.name}`, (value) => sides.get(tag.name)!.push(value));
   });
   const wakes = new Set<() => void>();
   const createClock = (wake: () => void): TaskClock => {
     wakes.add(wake);
     return { now: () => now, due: () => now, alarm() {}, close: () => wakes.delete(wake) };
   };
-  const start = (changes: RunOptions) => launch(job, { ...options, ...changes, checkpointInterval: '1000d' }, createClock);
+  const start = (changes: RunOptions) =>
+    launch(job, { ...options, ...changes, checkpointInterval: '1000d' }, createClock);
   let running = start({});
 
   const settle = async (): Promise<void> => {

@@ -116,13 +116,24 @@ function frames(stack: string): string[] {
 }
 
 /** @internal */
-export function launch(job: Job, options: RunOptions, createClock?: ThreadClusterOptions['createClock']): RunningJob & { isIdle(): boolean } {
+export function launch(
+  job: Job,
+  options: RunOptions,
+  createClock?: ThreadClusterOptions['createClock'],
+): RunningJob & { isIdle(): boolean } {
   const { signal, log = SILENT } = options;
   const settings = settingsOf(options);
   const status = new RunStatus();
   let cluster: ThreadCluster | undefined;
   const created = buildGraph(job, { ...settings, params: options.params ?? {}, chaining: options.chaining }).then(
-    (graph) => new JobRun(graph, (cluster = new ThreadCluster(graph, { createLog: () => log, frames, createClock })), settings, status, log),
+    (graph) =>
+      new JobRun(
+        graph,
+        (cluster = new ThreadCluster(graph, { createLog: () => log, frames, createClock })),
+        settings,
+        status,
+        log,
+      ),
     (error) => Promise.reject(new FailureError(failureOf(error, frames), error)),
   );
   const metrics = (): SubtaskMetrics[] => cluster?.metrics() ?? [];
@@ -153,7 +164,9 @@ export function launch(job: Job, options: RunOptions, createClock?: ThreadCluste
     });
   const running = (): Promise<JobRun> => until(({ phase }) => phase === 'running').then(() => created);
   const savepointUrl = async (name: string): Promise<string> => {
-    const report = await until(({ savepoints }) => savepoints.find((each) => each.name === name && each.phase !== 'pending'));
+    const report = await until(({ savepoints }) =>
+      savepoints.find((each) => each.name === name && each.phase !== 'pending'),
+    );
     if (report.failure) throw new FailureError(report.failure);
     return report.snapshot!.url;
   };

@@ -25,7 +25,14 @@ export class ThreadCluster implements Cluster {
     const live = (this.live = { cancelled: false });
     const slots: Slot[] = Array.from({ length: graph.slots }, (_, index) => {
       const emit = (event: SlotEvent): void => queueMicrotask(() => live.cancelled || onEvent(index, event));
-      return new Slot({ ...this.options, index, graph, deployment, emit, sendPacket: (to, packet) => slots[to].receive(packet) });
+      return new Slot({
+        ...this.options,
+        index,
+        graph,
+        deployment,
+        emit,
+        sendPacket: (to, packet) => slots[to].receive(packet),
+      });
     });
     this.slots = slots;
     for (const slot of slots) slot.open();

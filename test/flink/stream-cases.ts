@@ -49,32 +49,44 @@ export function jobOf({ job, input, right }, read = (env, records, eventTime) =>
       .process((ctx) => ({
         element(fields, out) {
           const timestamp = Number.isFinite(ctx.timestamp) ? { timestamp: ctx.timestamp } : {};
-          out.collect({ ...fields, ...timestamp, ...(job.showWatermark && { watermark: showWatermark(ctx.watermark) }) });
+          out.collect({
+            ...fields,
+            ...timestamp,
+            ...(job.showWatermark && { watermark: showWatermark(ctx.watermark) }),
+          });
         },
       }))
       .sink(sink);
   const apply = (windows, form) => {
     let results;
-    if (form === 'aggregate') results = windows.aggregate(countAndSum, (total, { key, window }) => ({ key, ...bounds(window), ...total }));
+    if (form === 'aggregate')
+      results = windows.aggregate(countAndSum, (total, { key, window }) => ({ key, ...bounds(window), ...total }));
     else if (form === 'process') {
-      results = windows.process((events, out, { key, window }) => out.collect({ key, ...bounds(window), values: valuesOf(events) }));
+      results = windows.process((events, out, { key, window }) =>
+        out.collect({ key, ...bounds(window), values: valuesOf(events) }),
+      );
     } else results = form === 'reduce' ? windows.reduce(plus) : windows[form]('value');
     if (job.lateOutput) record(results.sideOutput(late).map(row), sinks.late);
     return form === 'aggregate' || form === 'process' ? results : results.map(row);
   };
   const timeWindow = (stream, window, form) => {
     const options = { allowedLateness: job.allowedLateness, lateOutput: job.lateOutput ? late : undefined };
-    return apply(job.all ? stream.windowAll(assignerOf(window), options) : stream.keyBy('key').window(assignerOf(window), options), form);
+    return apply(
+      job.all ? stream.windowAll(assignerOf(window), options) : stream.keyBy('key').window(assignerOf(window), options),
+      form,
+    );
   };
   const pair = (left, other) => ({ key: left.key, left: left.value, right: other.value });
 
   const build = (env) => {
-    const source = (records) => read(env, records, { timestamp: (event) => event.time, watermark: (event) => event.watermark });
+    const source = (records) =>
+      read(env, records, { timestamp: (event) => event.time, watermark: (event) => event.watermark });
     const events = source(input);
     const keyed = events.keyBy('key');
     const kinds = {
       window: () => timeWindow(events, job.window, job.form),
-      countWindow: () => apply(job.all ? events.countWindowAll(job.size, job.slide) : keyed.countWindow(job.size, job.slide), job.form),
+      countWindow: () =>
+        apply(job.all ? events.countWindowAll(job.size, job.slide) : keyed.countWindow(job.size, job.slide), job.form),
       rolling: () => apply(keyed, job.form),
       timers: () => keyed.process(timers(job.onTimer)),
       chained: () => timeWindow(keyed.window(assignerOf(job.window)).reduce(plus), job.then, 'aggregate'),
@@ -93,6 +105,10 @@ export function jobOf({ job, input, right }, read = (env, records, eventTime) =>
 /** Puts rows in an order that is the same wherever the case allows it to differ. */
 export function normalised(rows, compare) {
   const canonical = (fields) => JSON.stringify(Object.entries(fields).sort());
-  const order = { 'per-key': ({ key }) => `${key}`, 'per-window': ({ key, timestamp }) => `${key} ${timestamp}`, multiset: canonical }[compare];
+  const order = {
+    'per-key': ({ key }) => `${key}`,
+    'per-window': ({ key, timestamp }) => `${key} ${timestamp}`,
+    multiset: canonical,
+  }[compare];
   return rows.toSorted((a, b) => order(a).localeCompare(order(b)));
 }

@@ -19,7 +19,8 @@ interface Registered {
 type StoredLayout = (SlotLayout & { ttl?: number })[];
 
 const invalid = (message: string, fix: string): JobError => new JobError(message, { code: 'InvalidState', fix });
-const incompatible = (message: string, fix: string): JobError => new JobError(message, { code: 'IncompatibleState', fix });
+const incompatible = (message: string, fix: string): JobError =>
+  new JobError(message, { code: 'IncompatibleState', fix });
 
 /** The named states of a process function, and how a snapshot's slots map onto them. */
 export class StateRegistry {
@@ -50,13 +51,21 @@ export class StateRegistry {
     return this.slots.map(({ layout, ttl }) => ({ ...layout, ttl }));
   }
 
-  private register(name: string, kind: StateKind, options: StateOptions<Any> = {}, view: (slot: StateSlot) => unknown): Any {
+  private register(
+    name: string,
+    kind: StateKind,
+    options: StateOptions<Any> = {},
+    view: (slot: StateSlot) => unknown,
+  ): Any {
     const known = this.byName.get(name);
     if (known?.slot.layout.kind === kind) return known.view;
     if (known) throw invalid(`Two states are named "${name}".`, 'Give each its own name.');
     if (typeof name !== 'string' || !name) throw invalid('A state has no name.', "Name it: ctx.state.value('total').");
     if (this.sealed) {
-      throw invalid(`The state "${name}" is registered too late.`, 'Register it in the set-up, before the handlers are returned.');
+      throw invalid(
+        `The state "${name}" is registered too late.`,
+        'Register it in the set-up, before the handlers are returned.',
+      );
     }
     const ttl = options.ttl === undefined ? undefined : toMillis(options.ttl, `The ttl of "${name}"`);
     if (ttl !== undefined && !(ttl > 0 && ttl < Infinity)) {
@@ -136,18 +145,24 @@ export class StateRegistry {
   private migration(old: SlotLayout, { slot, options: { migrate } }: Registered): (data: Any) => unknown {
     const { name, kind, version } = slot.layout;
     if (old.kind !== kind) {
-      throw incompatible(`The state "${name}" was stored as ${old.kind} state, but is now ${kind} state.`, 'Give the new state another name.');
+      throw incompatible(
+        `The state "${name}" was stored as ${old.kind} state, but is now ${kind} state.`,
+        'Give the new state another name.',
+      );
     }
     if (old.version === version) return (data) => data;
     if (old.version > version || !migrate) {
       throw incompatible(
         `The state "${name}" was stored with version ${old.version}, but the job has version ${version}.`,
-        old.version > version ? 'Run the newer job, or restore an older savepoint.' : 'Add migrate(old, fromVersion) to its options.',
+        old.version > version
+          ? 'Run the newer job, or restore an older savepoint.'
+          : 'Add migrate(old, fromVersion) to its options.',
       );
     }
     const one = (value: unknown): unknown => migrate(value, old.version);
     if (kind === 'list') return (items: unknown[]) => items.map(one);
-    if (kind === 'map') return (items: Map<unknown, unknown>) => new Map([...items].map(([id, item]) => [id, one(item)]));
+    if (kind === 'map')
+      return (items: Map<unknown, unknown>) => new Map([...items].map(([id, item]) => [id, one(item)]));
     return one;
   }
 }

@@ -123,7 +123,8 @@ export class UserProcess {
       });
     }
     const items = new Map<unknown, unknown>();
-    for (const [id, value] of this.site.lists.claim(`broadcast:${name}`, 'copy', () => [...items])) items.set(id, value);
+    for (const [id, value] of this.site.lists.claim(`broadcast:${name}`, 'copy', () => [...items]))
+      items.set(id, value);
     const writable = (): Map<unknown, unknown> => {
       if (this.mayWriteBroadcast) return items;
       throw new JobError(`The broadcast state "${name}" was changed outside the handler of the broadcast input.`, {

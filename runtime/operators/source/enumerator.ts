@@ -46,7 +46,13 @@ export class Enumerator {
       this.known.add(id);
       const subtask = this.loads.indexOf(Math.min(...this.loads));
       this.loads[subtask]++;
-      hands[subtask].push({ id, position: undefined, watermark: -Infinity, ended: false, discovered: this.listedBefore });
+      hands[subtask].push({
+        id,
+        position: undefined,
+        watermark: -Infinity,
+        ended: false,
+        discovered: this.listedBefore,
+      });
     }
     this.listedBefore = true;
     hands.forEach((hand, subtask) => (first || hand.length > 0) && assign(subtask, hand));

@@ -211,7 +211,8 @@ export class SourceOperator extends Operator {
     for (const { saved } of this.queued) if (saved.watermark < slowest) slowest = saved.watermark;
     const nothingActive = this.queued.length === 0 && this.reading.every((split) => split.idle);
     if (nothingActive && this.idle) return;
-    if (nothingActive) slowest = [...this.all.values()].reduce((high, { saved }) => Math.max(high, saved.watermark), -Infinity);
+    if (nothingActive)
+      slowest = [...this.all.values()].reduce((high, { saved }) => Math.max(high, saved.watermark), -Infinity);
     if (slowest > this.currentWatermark) this.watermark(slowest, periodic);
     if (nothingActive) this.setIdle(true, 'idle');
   }
@@ -225,7 +226,8 @@ export class SourceOperator extends Operator {
   measure(): void {
     const { stats } = this.site;
     const known = this.reading.filter(({ backlog }) => backlog !== undefined);
-    if (known.length > 0 || stats.backlog !== undefined) stats.backlog = known.reduce((sum, each) => sum + each.backlog!, 0);
+    if (known.length > 0 || stats.backlog !== undefined)
+      stats.backlog = known.reduce((sum, each) => sum + each.backlog!, 0);
     if (!this.source.progress || this.source.discoverEvery !== undefined || this.all.size === 0) return;
     let done = 0;
     for (const { saved } of this.all.values()) {
@@ -237,7 +239,10 @@ export class SourceOperator extends Operator {
   override beforeBarrier(checkpointId: number): void {
     if (!this.source.committed) return;
     const moved = [...this.all.values()].filter(({ saved }) => saved.position !== this.lastCommitted.get(saved.id));
-    this.checkpointed.set(checkpointId, moved.map(({ saved }) => [saved.id, saved.position]));
+    this.checkpointed.set(
+      checkpointId,
+      moved.map(({ saved }) => [saved.id, saved.position]),
+    );
   }
 
   override completed(checkpointId: number): Awaitable<void> {

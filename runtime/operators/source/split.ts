@@ -72,7 +72,8 @@ export class Split {
       this.exhausted = true;
       return;
     }
-    if (!Array.isArray(value?.records)) throw invalidSource('The source yielded something without an array of records.');
+    if (!Array.isArray(value?.records))
+      throw invalidSource('The source yielded something without an array of records.');
     this.batch = value;
     this.batchPosition = copyValue(value.position, 'position');
     this.backlog = value.backlog ?? this.backlog;

@@ -44,7 +44,10 @@ export function sliding(size: Duration, slide: Duration, options: AlignedOptions
   const slideMs = positiveMillis(slide, 'The slide of a window');
   const offset = toMillis(options.offset ?? 0, 'The offset of a window');
   if (!Number.isInteger(offset) || Math.abs(offset) >= slideMs) {
-    throw invalid(`The offset of a window is ${offset} ms.`, `Give whole milliseconds, less than ${slideMs} either way.`);
+    throw invalid(
+      `The offset of a window is ${offset} ms.`,
+      `Give whole milliseconds, less than ${slideMs} either way.`,
+    );
   }
   return { kind: 'aligned', size: sizeMs, slide: slideMs, offset, time: checkDomain(options.time) };
 }

@@ -43,5 +43,7 @@ export function deltaEvictor<T>(
   delta: (value: T, last: T) => number,
   options: EvictorOptions = {},
 ): Evictor<T> {
-  return evictor<T>(options, (elements) => elements.filter(({ value }) => delta(value, elements.at(-1)!.value) < threshold));
+  return evictor<T>(options, (elements) =>
+    elements.filter(({ value }) => delta(value, elements.at(-1)!.value) < threshold),
+  );
 }

@@ -55,7 +55,9 @@ function append<T>(into: T[], other: T[]): T[] {
   return into;
 }
 
-export function listFold(handle: (values: Any[], out: Collector<Any>, info: WindowInfo<Any>) => unknown): Fold<unknown[]> {
+export function listFold(
+  handle: (values: Any[], out: Collector<Any>, info: WindowInfo<Any>) => unknown,
+): Fold<unknown[]> {
   return {
     add: (acc = [], value) => (acc.push(value), acc),
     merge: append,

@@ -72,7 +72,8 @@ export class PaneTrigger {
     if (!other) return;
     const memory = (into.trigger ??= noMemory());
     if (memory.state === undefined) memory.state = other.state;
-    else if (other.state !== undefined && this.trigger.merge) memory.state = this.trigger.merge(memory.state, other.state);
+    else if (other.state !== undefined && this.trigger.merge)
+      memory.state = this.trigger.merge(memory.state, other.state);
     for (const domain of ['event', 'processing'] as const) {
       for (const time of [other[domain] ?? []].flat()) memory[domain] = withTime(memory[domain], time);
     }

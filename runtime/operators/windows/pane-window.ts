@@ -11,12 +11,19 @@ import { type Pane, PaneTrigger } from './pane-trigger.ts';
 import type { TriggerResult } from './triggers.ts';
 import { WindowOperator, type WindowSpec } from './window-operator.ts';
 
-const newPane = (start: number, end: number): Pane => ({ start, end, acc: undefined, unfired: 0, ended: false, trigger: undefined });
+const newPane = (start: number, end: number): Pane => ({
+  start,
+  end,
+  acc: undefined,
+  unfired: 0,
+  ended: false,
+  trigger: undefined,
+});
 
 /** The index of the first pane that ends at or after `end`. */
 function firstEndingBy(panes: Pane[], end: number): number {
   let low = 0;
-  for (let high = panes.length; low < high; ) {
+  for (let high = panes.length; low < high;) {
     const middle = (low + high) >> 1;
     if (panes[middle].end < end) low = middle + 1;
     else high = middle;
@@ -53,7 +60,8 @@ export class PaneWindowOperator extends WindowOperator {
       return (value, entry) => this.addToAligned(slicing, entry, value, input);
     }
     const { gap } = assigner;
-    return (value, entry) => this.addToSession(typeof gap === 'number' ? gap : checkGap(gap(value)), entry, value, input);
+    return (value, entry) =>
+      this.addToSession(typeof gap === 'number' ? gap : checkGap(gap(value)), entry, value, input);
   }
 
   private isLate(end: number): boolean {
@@ -174,5 +182,8 @@ export class PaneWindowOperator extends WindowOperator {
 function checkGap(gap: number | string): number {
   const ms = toMillis(gap, 'The gap of a session');
   if (ms > 0 && ms < Infinity) return ms;
-  throw new JobError(`The gap of a session is ${ms} ms.`, { code: 'InvalidWindow', fix: 'Return a duration above zero.' });
+  throw new JobError(`The gap of a session is ${ms} ms.`, {
+    code: 'InvalidWindow',
+    fix: 'Return a duration above zero.',
+  });
 }

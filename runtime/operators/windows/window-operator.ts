@@ -50,7 +50,10 @@ export abstract class WindowOperator extends KeyedOperator {
     flow.timestamp = end - 1;
     this.enter();
     const { key } = entry;
-    this.fold.emit(acc, this.collector, { key: typeof key === 'object' ? copyValue(key) : key, window: { start, end } });
+    this.fold.emit(acc, this.collector, {
+      key: typeof key === 'object' ? copyValue(key) : key,
+      window: { start, end },
+    });
     flow.timestamp = before;
   }
 
