@@ -6,7 +6,6 @@ import { describeFailure, type Failure, failureOf, JobError } from '../base/erro
 import { withFallback } from '../checkpoints/fallback.ts';
 import { DAMAGED } from '../checkpoints/format.ts';
 import { FENCED, type JobStanding, type LogHead, readLogHead } from '../checkpoints/job-log.ts';
-import { checkSavepointName } from '../checkpoints/savepoint.ts';
 import type { Log } from '../operators/context.ts';
 import type { Graph } from '../tasks/graph.ts';
 import { Archive, type StoredCheckpoint } from './archive.ts';
@@ -20,6 +19,7 @@ import { type Cluster, type RunSettings, WORKER_LOST } from './types.ts';
 
 const LONGEST_BACKOFF_MS = 60_000;
 const LAST_CLEANUP_MS = 5000;
+const FAULTS_OF_THE_JOB = ['JobThrew', 'OutOfMemory', 'StuckFunction'];
 const FINAL_PHASES: RunPhase[] = ['stopped', 'finished', 'failed', 'fenced'];
 
 export class JobRun {
@@ -72,7 +72,6 @@ export class JobRun {
       this.savepoints.request(command.name);
       return this.loop?.wake();
     }
-    if (command.savepoint !== undefined) checkSavepointName(command.savepoint);
     if (isOver || this.stopRequest) return;
     this.stopRequest = { savepoint: command.savepoint, drain: command.drain ?? false };
     if (this.loop) return this.loop.stop(this.stopRequest);
@@ -192,6 +191,7 @@ export class JobRun {
     attempt.send({ kind: 'close' });
     await attempt.reached('closed');
     this.loop = undefined;
+    attempt.fail(notRunning());
     await Promise.all([archive.append((log) => log.end(outcome)), this.savepoints.written(), this.cluster.cancel()]);
     await settledWithin(archive.tidyAll(), LAST_CLEANUP_MS);
   }
@@ -212,7 +212,7 @@ export class JobRun {
     const hasStarted = this.archive.log.standing !== undefined;
     const isFinal =
       !failure.retryable ||
-      (failOnJobError && (failure.code === 'JobThrew' || !hasStarted) && failure.code !== WORKER_LOST);
+      (failOnJobError && (FAULTS_OF_THE_JOB.includes(failure.code) || !hasStarted) && failure.code !== WORKER_LOST);
     if (isFinal || this.failuresInARow > maxAttempts) return failure;
     // Whoever goes on from the last checkpoint commits what this attempt could not.
     if (this.stopRequest) {

@@ -1,6 +1,6 @@
 import { type Failure, failureOf } from '../base/errors.ts';
 import type { Snapshot } from '../checkpoints/format.ts';
-import { checkSavepointName, readSavepoint, writeSavepoint } from '../checkpoints/savepoint.ts';
+import { readSavepoint, writeSavepoint } from '../checkpoints/savepoint.ts';
 import type { Archive } from './archive.ts';
 import { infoOf, type RunStatus } from './status.ts';
 
@@ -22,7 +22,6 @@ export class SavepointRequests {
 
   /** Asking again changes nothing, unless it failed. */
   request(name: string): void {
-    checkSavepointName(name);
     if (this.status.fields.savepoints.some((each) => each.name === name && each.phase !== 'failed')) return;
     this.waiting.push(name);
     this.status.savepoint({ name, phase: 'pending' });

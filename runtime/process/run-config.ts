@@ -36,6 +36,10 @@ export const ENV = {
   logFormat: 'MILLRACE_LOG_FORMAT',
   /** Both: `debug`, `info` (the default), `warn` or `error`. */
   logLevel: 'MILLRACE_LOG_LEVEL',
+  /** Both: how long a process may be silent before it counts as lost. Default `10s`. */
+  heartbeatTimeout: 'MILLRACE_HEARTBEAT_TIMEOUT',
+  /** Worker: the bytes of memory that it may use, if not the container's limit. The heaps of its slots follow it. */
+  memoryLimit: 'MILLRACE_MEMORY_LIMIT',
   /** Worker: `host:port` of the coordinator's gRPC. A child process may be told by a message instead. */
   coordinator: 'MILLRACE_COORDINATOR',
   /** Worker: the run that it belongs to. A coordinator of another run refuses it. */
@@ -44,6 +48,8 @@ export const ENV = {
   workerIndex: 'MILLRACE_WORKER_INDEX',
   /** Worker: the address that it listens on and gives to its peers. Default 127.0.0.1. */
   host: 'MILLRACE_HOST',
+  /** Worker: the `host:port` that it gives to its peers instead, if they reach it through a proxy. */
+  advertisedAddress: 'MILLRACE_ADVERTISED_ADDRESS',
   /** Worker: its port for records. Default: a free one. */
   dataPort: 'MILLRACE_DATA_PORT',
   /** Worker: if set, it serves /metrics and /healthz there, and the coordinator leaves out the subtasks' series. */
