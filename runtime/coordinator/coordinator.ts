@@ -41,7 +41,10 @@ export class Coordinator implements RunControl {
       const graph = await buildGraph(await loadJob(compiled), { params, parallelism });
       this.plan = graph.plan;
       this.run = new JobRun(graph, this.workers, this.config, this.status, this.log);
-      this.workers.setJob({ name, compiled, params, parallelism, plan: JSON.stringify(graph.plan), stuckAfterMs }, graph.slots);
+      this.workers.setJob(
+        { name, compiled, params, parallelism, plan: JSON.stringify(graph.plan), stuckAfterMs },
+        graph.slots,
+      );
     } catch (error) {
       const failure = failureOf(error, (stack) => (compiled ? userFrames(compiled, stack) : []));
       return this.status.fail({ ...failure, retryable: false }, { phase: 'failed' });
@@ -58,7 +61,9 @@ export class Coordinator implements RunControl {
   report(): RunReport {
     const { name, runId, parallelism, workers } = this.config;
     const subtasks = this.run?.attempt?.metrics.flat() ?? [];
-    const byOperator = new Map(this.plan.map((operator) => [operator.name, { ...operator, subtasks: subtasks.slice(0, 0) }]));
+    const byOperator = new Map(
+      this.plan.map((operator) => [operator.name, { ...operator, subtasks: subtasks.slice(0, 0) }]),
+    );
     for (const subtask of subtasks) byOperator.get(subtask.operator)?.subtasks.push(subtask);
     return {
       name,

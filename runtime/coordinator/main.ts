@@ -37,7 +37,8 @@ function logPhases(): void {
     const { phase, failure, restoredFrom } = coordinator.report();
     if (phase === logged) return;
     logged = phase;
-    if (failure && (phase === 'failed' || phase === 'fenced')) log.error(describeFailure(failure), { code: failure.code });
+    if (failure && (phase === 'failed' || phase === 'fenced'))
+      log.error(describeFailure(failure), { code: failure.code });
     else log.info(`The job is ${phase}.`, phase === 'running' ? { restoredFrom: restoredFrom?.url } : {});
     // It has nothing left to report that its successor does not.
     if (phase === 'fenced') setTimeout(() => process.exit(1), REPORT_EVERY_MS);
@@ -49,12 +50,18 @@ async function listenForWorkers(): Promise<void> {
   const { addressOf, listen } = await import('../process/rpc.ts');
   const { host, rpcPort } = config.listen;
   const credentials = { token: token!, runId: config.runId };
-  const port = await listen('Control', { host, port: rpcPort }, credentials, (link) => coordinator.workers.accept(link));
+  const port = await listen('Control', { host, port: rpcPort }, credentials, (link) =>
+    coordinator.workers.accept(link),
+  );
   tellParent({ kind: 'listening', rpcAddress: addressOf(host, port) });
 }
 
 async function serve(): Promise<void> {
-  const { url } = await serveHttp(coordinator, { listen: config.listen, token: token!, subtaskSeries: () => !coordinator.workers.servesMetrics });
+  const { url } = await serveHttp(coordinator, {
+    listen: config.listen,
+    token: token!,
+    subtaskSeries: () => !coordinator.workers.servesMetrics,
+  });
   tellParent({ kind: 'serving', httpUrl: url });
 }
 

@@ -144,7 +144,8 @@ export class WorkerPool implements Cluster {
 
   deploy(deployment: Deployment, onEvent: (slot: number, event: SlotEvent) => void): void {
     const missing = this.owners.find((owner) => this.members[owner]?.state !== 'loaded' || this.members[owner].failure);
-    if (missing !== undefined) throw new FailureError(workerLost(`Worker ${missing} was lost as the job was starting.`));
+    if (missing !== undefined)
+      throw new FailureError(workerLost(`Worker ${missing} was lost as the job was starting.`));
     this.deployed = { epoch: deployment.job.epoch, onEvent };
     const addresses = this.owners.map((owner) => this.members[owner]!.dataAddress);
     for (const owner of new Set(this.owners)) {

@@ -85,7 +85,8 @@ export function listen(
     if (!timingSafeEqual(digest(given('authorization')), digest(`Bearer ${token}`))) {
       return refuse(grpc.status.UNAUTHENTICATED, "the job's token is missing or wrong");
     }
-    if (given('millrace-run') !== encodeURIComponent(runId)) return refuse(grpc.status.FAILED_PRECONDITION, 'it serves another run');
+    if (given('millrace-run') !== encodeURIComponent(runId))
+      return refuse(grpc.status.FAILED_PRECONDITION, 'it serves another run');
     linkOf(stream, () => stream.end(), accept);
   };
   server.register(pathOf(service), handle, raw, raw, 'bidi');
@@ -93,7 +94,9 @@ export function listen(
   return new Promise((resolve, reject) =>
     server.bindAsync(where, grpc.ServerCredentials.createInsecure(), (error, port) => {
       if (!error) return resolve(port);
-      reject(new JobError(`Cannot listen on ${where}: ${messageOf(error)}`, { code: 'PortInUse', fix: 'Free the port.' }));
+      reject(
+        new JobError(`Cannot listen on ${where}: ${messageOf(error)}`, { code: 'PortInUse', fix: 'Free the port.' }),
+      );
     }),
   );
 }

@@ -37,10 +37,17 @@ export class CoordinatorLink {
       const level = ++this.failures % 60 === 10 ? 'warn' : 'debug';
       this.log[level](`No connection to the coordinator at ${address}: ${reason}.`);
       this.disconnect();
-      this.retry = setTimeout(() => this.connectTo(address), Math.min(FIRST_RETRY_MS * this.failures, LONGEST_RETRY_MS));
+      this.retry = setTimeout(
+        () => this.connectTo(address),
+        Math.min(FIRST_RETRY_MS * this.failures, LONGEST_RETRY_MS),
+      );
     };
     const watch = (timeoutMs: number): Watchdog =>
-      new Watchdog(timeoutMs, () => retry('it does not answer'), () => this.isConnected && this.send({ kind: 'heartbeat' }));
+      new Watchdog(
+        timeoutMs,
+        () => retry('it does not answer'),
+        () => this.isConnected && this.send({ kind: 'heartbeat' }),
+      );
     const link = connect('Control', address, this.credentials, {
       closed: retry,
       message: (bytes) => {

@@ -7,7 +7,7 @@ const NEWLINE = 10;
 const pause = new Int32Array(new SharedArrayBuffer(4));
 
 function writeLines(fd: number, bytes: Uint8Array): void {
-  for (let at = 0; at < bytes.length; ) {
+  for (let at = 0; at < bytes.length;) {
     let end = bytes.length;
     if (end - at > ATOMIC_BYTES) {
       end = bytes.lastIndexOf(NEWLINE, at + ATOMIC_BYTES - 1) + 1;

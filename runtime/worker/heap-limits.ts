@@ -18,7 +18,9 @@ function limitMb(): number | undefined {
 export const isMemoryLimited = (): boolean => limitMb() !== undefined;
 
 /** Keeps the heaps of a worker's threads within its memory, so that running out is an error and not a kill. */
-export function heapLimits(threads: number): Required<Pick<ResourceLimits, 'maxOldGenerationSizeMb' | 'maxYoungGenerationSizeMb'>> {
+export function heapLimits(
+  threads: number,
+): Required<Pick<ResourceLimits, 'maxOldGenerationSizeMb' | 'maxYoungGenerationSizeMb'>> {
   const limit = limitMb();
   // Without a limit, each may take what the machine has to spare: keys are seldom spread evenly.
   const heap = limit === undefined ? totalmem() / MB / 2 : ((limit - BASE_MB) * HEAP_SHARE) / threads;

@@ -6,7 +6,10 @@ const HEADER_BYTES = 12;
 const HEARTBEAT = Buffer.alloc(0);
 
 /** The receiving side. It answers heartbeats, so that the sender can tell a cut from a quiet job. */
-export function acceptPeer(link: Link, deliver: (epoch: number, slot: number, packet: Uint8Array<ArrayBuffer>) => void): LinkEvents {
+export function acceptPeer(
+  link: Link,
+  deliver: (epoch: number, slot: number, packet: Uint8Array<ArrayBuffer>) => void,
+): LinkEvents {
   const watchdog = new Watchdog(2 * HEARTBEAT_TIMEOUT_MS, link.close);
   return {
     closed: () => watchdog.stop(),
@@ -25,7 +28,13 @@ export class Peers {
   private readonly links = new Map<string, { link: Link; watchdog: Watchdog }>();
 
   /** `addresses` has the worker of each slot. */
-  constructor(epoch: number, addresses: string[], own: string, credentials: Credentials, onLost: (message: string) => void) {
+  constructor(
+    epoch: number,
+    addresses: string[],
+    own: string,
+    credentials: Credentials,
+    onLost: (message: string) => void,
+  ) {
     this.epoch = epoch;
     this.addresses = addresses;
     for (const address of new Set(addresses.filter((each) => each !== own))) {

@@ -47,7 +47,9 @@ export class SlotThread {
     this.worker.on('exit', (code) => {
       this.cancelled.resolve();
       const fix = 'Do not call process.exit in a job: throw to fail it, or end its sources to finish it.';
-      this.fail(this.blame({ code: 'ThreadExited', message: `The thread exited with code ${code}.`, fix, retryable: false }));
+      this.fail(
+        this.blame({ code: 'ThreadExited', message: `The thread exited with code ${code}.`, fix, retryable: false }),
+      );
     });
   }
 
@@ -105,7 +107,12 @@ export class SlotThread {
   private blame(failure: Failure, operator: OperatorPlace | undefined = this.operators[this.running[0]]): Failure {
     if (!operator || !this.watchdog) return failure;
     const { job, slot } = this.assignment!;
-    return { ...failure, operator: operator.name, subtask: slot, stack: userFrames(job.compiled, operator.place).slice(0, 1) };
+    return {
+      ...failure,
+      operator: operator.name,
+      subtask: slot,
+      stack: userFrames(job.compiled, operator.place).slice(0, 1),
+    };
   }
 
   /** Whichever operator happened to run last, the one with the most state is the likely cause. */

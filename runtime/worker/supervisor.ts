@@ -50,7 +50,8 @@ export class Supervisor {
     for (const spare of spares.splice(0)) void spare.end();
     this.threads = threads;
     this.name = job.name;
-    const report = (failure?: Failure): void => void (this.threads === threads && send({ kind: 'loaded', round, failure }));
+    const report = (failure?: Failure): void =>
+      void (this.threads === threads && send({ kind: 'loaded', round, failure }));
     const loads = [...threads].map(([slot, thread]) =>
       thread.load(job, slot, {
         event: (event) => send({ kind: 'event', epoch: this.epoch, slot, event }),

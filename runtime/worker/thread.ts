@@ -56,7 +56,10 @@ function deploy({ deployment, ports }: Message<'deploy'>): void {
     },
   }));
   for (const port of ports.values()) port.on('message', (packet: Uint8Array) => deployed.receive(packet));
-  setInterval(() => post({ kind: 'event', event: { kind: 'metrics', subtasks: deployed.metrics() } }), METRICS_EVERY_MS);
+  setInterval(
+    () => post({ kind: 'event', event: { kind: 'metrics', subtasks: deployed.metrics() } }),
+    METRICS_EVERY_MS,
+  );
   deployed.open();
 }
 

@@ -11,7 +11,12 @@ import { Supervisor } from './supervisor.ts';
 /** Starts the worker that the environment describes, and gives the way to point it at its coordinator. */
 export async function startWorker(spares: SlotThread[]): Promise<(coordinator: string) => void> {
   const { env } = process;
-  const { [ENV.token]: token, [ENV.runId]: runId, [ENV.host]: host = '127.0.0.1', [ENV.metricsPort]: metricsPort } = env;
+  const {
+    [ENV.token]: token,
+    [ENV.runId]: runId,
+    [ENV.host]: host = '127.0.0.1',
+    [ENV.metricsPort]: metricsPort,
+  } = env;
   if (!token || !runId) throw new Error(`A worker needs ${ENV.token} and ${ENV.runId}. Use millrace run.`);
   const index = Number(env[ENV.workerIndex] ?? 0);
   const credentials = { token, runId };
@@ -23,7 +28,13 @@ export async function startWorker(spares: SlotThread[]): Promise<(coordinator: s
     acceptPeer(link, (epoch, slot, packet) => supervisor.deliver(epoch, slot, packet)),
   );
   const dataAddress = env[ENV.advertisedAddress] ?? addressOf(host, port);
-  const supervisor = new Supervisor({ credentials, log, spares, dataAddress, send: (message) => coordinator.send(message) });
+  const supervisor = new Supervisor({
+    credentials,
+    log,
+    spares,
+    dataAddress,
+    send: (message) => coordinator.send(message),
+  });
   const coordinator = new CoordinatorLink(
     credentials,
     {
@@ -48,7 +59,11 @@ export async function startWorker(spares: SlotThread[]): Promise<(coordinator: s
     const { serveWorkerMetrics } = await import('../process/worker-metrics.ts');
     // On every address, so that `kubectl port-forward` reaches it too.
     const everywhere = host.includes(':') ? '::' : '0.0.0.0';
-    await serveWorkerMetrics({ host: host === '127.0.0.1' ? host : everywhere, port: Number(metricsPort), read: () => supervisor.metrics() });
+    await serveWorkerMetrics({
+      host: host === '127.0.0.1' ? host : everywhere,
+      port: Number(metricsPort),
+      read: () => supervisor.metrics(),
+    });
   }
   return (address) => coordinator.connectTo(address);
 }
