@@ -8,7 +8,12 @@ export function buildTypes(entries) {
   const { config } = ts.readConfigFile('tsconfig.json', ts.sys.readFile);
   const { options } = ts.parseJsonConfigFileContent(config, ts.sys, process.cwd());
   rmSync(options.outDir, { recursive: true, force: true });
-  const program = ts.createProgram(entries, { ...options, emitDeclarationOnly: true, noCheck: true });
+  const program = ts.createProgram(entries, {
+    ...options,
+    emitDeclarationOnly: true,
+    noCheck: true,
+    stripInternal: true,
+  });
   const { diagnostics } = program.emit();
   if (diagnostics.length > 0) throw new Error(ts.formatDiagnostics(diagnostics, ts.createCompilerHost(options)));
 }

@@ -1,6 +1,6 @@
 // Bundles the source into dist/. Few large files start faster than many small ones, in every process and thread.
 // `--types` also writes the type declarations, which take several times as long as all the rest.
-import { chmodSync, existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { chmodSync, cpSync, existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { build } from 'esbuild';
 import { buildDashboard } from './build-dashboard.js';
 
@@ -31,6 +31,7 @@ await build({
   logLevel: 'warning',
 });
 if (existsSync(bin.millrace)) chmodSync(bin.millrace, 0o755);
+cpSync('cli/init/template', 'dist/template', { recursive: true });
 await buildDashboard('dist/dashboard');
 
 if (process.argv.includes('--types')) {

@@ -4,7 +4,11 @@ import { sequence } from 'millrace/generator';
 import { bidNumber } from './bids.ts';
 
 export default defineJob((env) => {
-  const numbers = sequence({ count: env.params.number('bids', 300_000), rate: env.params.number('rate', 100_000) });
+  const numbers = sequence({
+    count: env.params.number('bids', 300_000),
+    rate: env.params.number('rate', 100_000),
+    splits: 2,
+  });
 
   env
     .source(numbers, { eventTime: { timestamp: (n) => bidNumber(n).time, outOfOrderness: '1s' } })
@@ -19,7 +23,5 @@ export default defineJob((env) => {
     .reduce((a, b) => (b.bids > a.bids || (b.bids === a.bids && b.auction < a.auction) ? b : a))
     .uid('hottest')
     .map(({ auction, bids, until }) => `${new Date(until).toISOString()}  auction ${auction} leads with ${bids} bids`)
-    .setParallelism(1)
-    .print()
-    .setParallelism(1);
+    .print();
 });

@@ -35,6 +35,12 @@ export const SUBTASK_SERIES: Series<SubtaskMetrics>[] = [
     read: (subtask) => subtask.lateRecords,
   },
   {
+    name: 'millrace_discarded_records_total',
+    type: 'counter',
+    help: 'Records left in count or processing-time windows, and processing-time timers, when the input ended.',
+    read: (subtask) => subtask.discardedRecords,
+  },
+  {
     name: 'millrace_watermark_timestamp_seconds',
     type: 'gauge',
     help: 'The watermark, in seconds since 1970.',
@@ -83,7 +89,7 @@ export function subtaskFamilies(streamjob: string, subtasks: readonly SubtaskMet
   const user = new Map<string, MetricFamily>();
   for (const subtask of subtasks) {
     for (const metric of subtask.user) {
-      const name = `millrace_user_${metric.name.replace(/\W/g, '_')}`;
+      const name = `millrace_user_${metric.name}`;
       if (!user.has(name)) user.set(name, { name, type: metric.kind, help: 'Defined by the job.', values: [] });
       const family = user.get(name)!;
       // A name with two types would make Prometheus refuse the whole scrape.

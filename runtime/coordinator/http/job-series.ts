@@ -4,6 +4,7 @@ import type { RunControl } from '../control.ts';
 
 interface JobFigures {
   restarts: number;
+  cleanupFailures: number;
   last?: CheckpointReport;
 }
 
@@ -33,12 +34,18 @@ const JOB_SERIES: Series<JobFigures>[] = [
     help: 'Restarts after a failure.',
     read: ({ restarts }) => restarts,
   },
+  {
+    name: 'millrace_cleanup_failures_total',
+    type: 'counter',
+    help: 'Attempts to delete old checkpoints that the store refused.',
+    read: ({ cleanupFailures }) => cleanupFailures,
+  },
 ];
 
 export function jobFamilies(control: RunControl, withSubtasks: boolean): MetricFamily[] {
   const { name: streamjob, restarts, operators } = control.report();
-  const { recent, completed, failed } = control.checkpoints();
-  const figures = { restarts, last: recent.findLast(({ result }) => result === 'completed') };
+  const { recent, completed, failed, cleanupFailures = 0 } = control.checkpoints();
+  const figures = { restarts, cleanupFailures, last: recent.findLast(({ result }) => result === 'completed') };
   const results = Object.entries({ completed, failed }).map(([result, count]) => ({ result, count }));
   const subtasks = operators.flatMap(({ name, subtasks }) => subtasks.map((each) => ({ ...each, operator: name })));
   return [

@@ -59,6 +59,7 @@ paths:
                   recent: { type: array, items: { $ref: '#/components/schemas/Checkpoint' } }
                   completed: { type: integer }
                   failed: { type: integer }
+                  cleanupFailures: { type: integer }
         default: { $ref: '#/components/responses/Refusal' }
   /api/v1/savepoints:
     post:
@@ -290,6 +291,7 @@ components:
         recordsIn: { type: number }
         recordsOut: { type: number }
         lateRecords: { type: number }
+        discardedRecords: { type: number }
         watermark: { type: number, description: Epoch milliseconds. }
         busySeconds: { type: number }
         backpressuredSeconds: { type: number }
