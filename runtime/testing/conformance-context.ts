@@ -1,4 +1,7 @@
 import { randomBytes } from 'node:crypto';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { toMillis } from '../base/duration.ts';
 import type { SubtaskContext } from '../operators/context.ts';
 import type { StoreOptions } from '../storage/object-store.ts';
@@ -20,7 +23,7 @@ export class Attempt {
   readonly #storage: StoreOptions;
   #failure: { error: unknown } | undefined;
 
-  constructor(id: string, epoch: number, storage: StoreOptions = { url: 'file:///' }) {
+  constructor(id: string, epoch: number, storage: StoreOptions = { url: pathToFileURL(join(tmpdir(), id)).href }) {
     this.#job = { name: 'conformance', id, epoch };
     this.#storage = storage;
   }

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Duration, JobError, messageOf, type SubtaskContext } from '../../api/index.ts';
+import { type Duration, JobError, type Log, messageOf, type Metrics, type SubtaskContext } from '../../api/index.ts';
 import { positiveMillis } from './options.ts';
 
 export interface ServiceOptions {
@@ -75,6 +75,14 @@ export interface ServiceDescription {
   reset?(): void;
 }
 
+/** What a service needs of its subtask. */
+export interface ServiceHost {
+  signal: AbortSignal;
+  subtask: { attempt: number };
+  log: Pick<Log, 'warn'>;
+  metrics: Pick<Metrics, 'counter'>;
+}
+
 const FIRST_CONTACT_MS = 3000;
 const QUIET_RETRIES = 4;
 const BAD_CERTIFICATE = /self.signed certificate|unable to verify|certificate has expired|certificate's altnames/i;
@@ -82,13 +90,13 @@ const BAD_CERTIFICATE = /self.signed certificate|unable to verify|certificate ha
 /** Calls to an outside service: each has a deadline, an outage is retried with back-off, and errors hold no secret. */
 export class Service {
   readonly timeoutMs: number;
-  readonly #retryForMs: number;
-  readonly #ctx: SubtaskContext;
+  readonly retryForMs: number;
+  readonly #ctx: ServiceHost;
   readonly #description: ServiceDescription;
 
-  constructor(ctx: SubtaskContext, { timeout = '30s', retryFor = '1m' }: ServiceOptions, about: ServiceDescription) {
+  constructor(ctx: ServiceHost, { timeout = '30s', retryFor = '1m' }: ServiceOptions, about: ServiceDescription) {
     this.timeoutMs = positiveMillis(timeout, 'timeout');
-    this.#retryForMs = positiveMillis(retryFor, 'retryFor');
+    this.retryForMs = positiveMillis(retryFor, 'retryFor');
     this.#ctx = ctx;
     this.#description = about;
   }
@@ -100,7 +108,7 @@ export class Service {
   async call<T>(what: string, attempt: () => PromiseLike<T>, { isFirst = false } = {}): Promise<T> {
     const { signal, metrics, log, subtask } = this.#ctx;
     const isNew = isFirst && subtask.attempt === 0;
-    const giveUpAt = Date.now() + Math.min(this.#retryForMs, isNew ? FIRST_CONTACT_MS : Infinity);
+    const giveUpAt = Date.now() + Math.min(this.retryForMs, isNew ? FIRST_CONTACT_MS : Infinity);
     for (let tries = 0; ; tries++) {
       try {
         signal.throwIfAborted();

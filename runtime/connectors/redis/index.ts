@@ -1,0 +1,1 @@
+export { type RedisCommand, redisSink, type RedisSinkOptions } from './redis-sink.ts';
