@@ -161,6 +161,13 @@ test('a missing export is named with its line and the exports that exist', async
   expect(result.fix).toContain('toMillis');
 });
 
+test("an import that fails at run time does not quote the job's code", async () => {
+  const { message } = await load(
+    await compile({ 'job.ts': 'await import(new URL("gone.js", import.meta.url).href);' }),
+  );
+  expect(message).toMatch(/gone\.js' imported from job\.ts$/);
+});
+
 test('a job without a default export is told what to write', async () => {
   expect((await load(await compile({ 'job.ts': 'export const a = 1;' }))).fix).toContain('export default defineJob');
 });

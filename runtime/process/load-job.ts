@@ -14,6 +14,7 @@ export interface CompiledJob {
 
 /** What stack traces call the compiled module. */
 const SCRIPT_NAME = 'millrace-job.js';
+const DATA_URL = /data:text\/javascript;base64,[\w+/=]+/g;
 const FRAME = /^\s+at .*millrace-job\.js:(\d+):(\d+)\)?$/gm;
 
 /** The module's default export. What the module's own code throws passes through. */
@@ -23,6 +24,8 @@ export async function loadJob(compiled: CompiledJob): Promise<unknown> {
   try {
     module = await import(/* @vite-ignore */ `data:text/javascript;base64,${source}`);
   } catch (error) {
+    // Node names the importer by its URL, which here holds all of the code.
+    if (error instanceof Error) error.message = error.message.replace(DATA_URL, compiled.name);
     throw (await explainMissingExport(compiled, error)) ?? error;
   }
   const job = module.default?.__esModule ? module.default.default : module.default;
