@@ -721,6 +721,9 @@ spec:
                           description: When it was made.
                           type: string
                           format: date-time
+                        expectsState:
+                          description: Whether it must find a snapshot.
+                          type: boolean
                         freshOnce:
                           description: Set if it starts without state.
                           type: string
@@ -829,6 +832,9 @@ spec:
                           description: When it was made.
                           type: string
                           format: date-time
+                        expectsState:
+                          description: Whether it must find a snapshot.
+                          type: boolean
                         freshOnce:
                           description: Set if it starts without state.
                           type: string

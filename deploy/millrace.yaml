@@ -762,6 +762,9 @@ spec:
                           description: When it was made.
                           type: string
                           format: date-time
+                        expectsState:
+                          description: Whether it must find a snapshot.
+                          type: boolean
                         freshOnce:
                           description: Set if it starts without state.
                           type: string
@@ -870,6 +873,9 @@ spec:
                           description: When it was made.
                           type: string
                           format: date-time
+                        expectsState:
+                          description: Whether it must find a snapshot.
+                          type: boolean
                         freshOnce:
                           description: Set if it starts without state.
                           type: string

@@ -4,6 +4,8 @@ import { JobError, messageOf } from '../../runtime/base/errors.ts';
 import { PORTS } from '../../runtime/process/run-config.ts';
 
 export const LOOPBACK = '127.0.0.1';
+/** How long a visitor waits for a coordinator. After a failure under --watch, none may come. */
+const PATIENCE_MS = 10_000;
 
 /** The one port of a local run. It leads to whichever coordinator has the job, as a Service does in a cluster. */
 export class FrontDoor {
@@ -46,8 +48,9 @@ export class FrontDoor {
       this.#visitors.delete(visitor);
       this.#waiting = this.#waiting.filter((other) => other !== visitor);
     });
-    if (this.#target === undefined) this.#waiting.push(visitor);
-    else this.#forward(visitor, this.#target);
+    if (this.#target !== undefined) return this.#forward(visitor, this.#target);
+    this.#waiting.push(visitor);
+    setTimeout(() => this.#waiting.includes(visitor) && visitor.destroy(), PATIENCE_MS).unref();
   }
 
   #forward(visitor: Socket, port: number): void {

@@ -63,5 +63,6 @@ test('a job file is named after itself, and flags fill in its spec', async () =>
   const spec = { parallelism: 3, storage: { url: 'file:///state%20here' }, checkpoints: { interval: 50 } };
   expect(job).toMatchObject({ name: 'my-job-v2', spec });
   await expect(loadLocalJob(JOB, { storage: 'gs://bucket' })).rejects.toThrow('--storage is neither');
+  expect((await loadLocalJob('examples/taxis/job.ts')).name).toBe('taxis');
   await expect(loadLocalJob(folder)).rejects.toThrow('There is no file');
 });

@@ -1,6 +1,6 @@
 // Turns the file and the flags of `millrace run` into the job that the local driver runs.
 import { mkdirSync, statSync, writeFileSync } from 'node:fs';
-import { basename, dirname, extname, join, resolve } from 'node:path';
+import { basename, dirname, extname, join, relative, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { hashOf } from '../../operator/lifecycle/revision.ts';
 import { MAX_NAME_LENGTH } from '../../operator/schema/names.ts';
@@ -50,7 +50,11 @@ function toUrl(place: string, flag: string): string {
 }
 
 function manifestFor(file: string): Manifest {
-  const name = basename(file, extname(file))
+  const stem = basename(file, extname(file));
+  const folder = relative('.', dirname(file));
+  // Two jobs in folders of one project must not share their state for both being called job.ts.
+  const takesFolderName = ['job', 'index', 'main'].includes(stem) && folder !== '' && !folder.startsWith('..');
+  const name = (takesFolderName ? basename(folder) : stem)
     .toLowerCase()
     .replace(/[^a-z0-9]+/g, '-')
     .slice(0, MAX_NAME_LENGTH)

@@ -36,6 +36,8 @@ function prepare(pass: Pass, plan: Plan): void {
     ...plan,
     ...(inherits && { freshOnce: current.freshOnce, restoreFrom: current.restoreFrom }),
   };
+  const mayBeEmpty = lifecycle.next.freshOnce !== undefined || current?.state === 'Finished';
+  if (pass.status.lastCheckpoint && !mayBeEmpty) lifecycle.next.expectsState = true;
   lifecycle.runs += 1;
   pass.note(plan.cause, `Preparing run ${lifecycle.next.id} at parallelism ${plan.parallelism}.`);
 }

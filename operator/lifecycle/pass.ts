@@ -3,7 +3,7 @@ import { describeFailure, type Failure } from '../../runtime/base/errors.ts';
 import type { RunReport } from '../../runtime/process/report.ts';
 import { DEFAULTS } from '../schema/names.ts';
 import type { Spec } from '../schema/spec.ts';
-import type { Lifecycle, Run, Status } from '../schema/status.ts';
+import type { CurrentRun, Lifecycle, Run, Status } from '../schema/status.ts';
 import type { Action, Notice, Observed, Problem, Process } from './model.ts';
 
 const MAX_MESSAGE_LENGTH = 2000;
@@ -68,11 +68,10 @@ export class Pass {
     );
   }
 
-  /** Refuses a run in standby that found no snapshot, although one is known to have been taken. */
-  missingState(run: Run, report: RunReport): Problem | undefined {
+  /** Refuses a run in standby that found no snapshot, although one was known of before it looked. */
+  missingState(run: Run & Pick<CurrentRun, 'reached'>, report: RunReport): Problem | undefined {
     const { lastCheckpoint } = this.status;
-    const mayBeEmpty = run.freshOnce !== undefined || this.lifecycle.current?.state === 'Finished';
-    if (report.restoredFrom || !lastCheckpoint || mayBeEmpty) return undefined;
+    if (report.restoredFrom || !lastCheckpoint || !(run.expectsState || run.reached === 'Checkpoint')) return undefined;
     return {
       reason: 'StateMissing',
       message:

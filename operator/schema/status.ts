@@ -36,6 +36,7 @@ const run = z.object({
   cause: required(z.enum(['Start', 'Upgrade', 'Rescale', 'Autoscale', 'Resume', 'Rollback']), 'Why it was made.'),
   request: required(z.string(), 'A hash of what the spec asked for then.'),
   createdAt: required(time, 'When it was made.'),
+  expectsState: optional(z.boolean(), 'Whether it must find a snapshot.'),
   freshOnce: optional(z.string(), 'Set if it starts without state.'),
   restoreFrom: optional(
     z.object({

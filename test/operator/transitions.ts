@@ -26,6 +26,12 @@ export const TRANSITIONS = [
     ends: { ...READY, pods: 2, starts: [FIRST, 'v2 x1 from the newest'], savepoints: ['upgrade'] },
   },
   {
+    name: 'an upgrade before the first checkpoint takes the one of the stop',
+    from: { image: 'young' },
+    change: (world) => world.patch({ image: 'v2' }),
+    ends: { ...READY, starts: ['young x1 from nothing', 'v2 x1 from the newest'] },
+  },
+  {
     name: 'a change of image and mode at once keeps the state',
     change: (world) => world.patch({ image: 'v2', upgrade: { mode: 'last-checkpoint' } }),
     ends: { ...READY, starts: [FIRST, 'v2 x1 from the newest'], savepoints: [] },
@@ -152,6 +158,11 @@ export const TRANSITIONS = [
     name: 'a job whose state has vanished does not start empty',
     before: (world) => world.patch({ suspend: true }),
     change: (world) => (world.patch({ suspend: false }).storage.checkpoint = 0),
+    ends: { phase: 'Failed', condition: 'Stalled: StateMissing', pods: 0, starts: [FIRST] },
+  },
+  {
+    name: 'a coordinator that comes back to an emptied store does not start empty',
+    change: (world) => Object.assign(world.kill('coordinator').storage, { checkpoint: 0, owner: undefined }),
     ends: { phase: 'Failed', condition: 'Stalled: StateMissing', pods: 0, starts: [FIRST] },
   },
   {

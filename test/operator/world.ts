@@ -12,7 +12,8 @@ const thrown = { code: 'UserError', message: 'It is broken.', retryable: true, o
 
 /**
  * A spec's image says how its version behaves: `unpullable`, `uncompilable`, `throws` (after its start), `fails` (for
- * good, after its start), `hangs` (when told to stop), `finishes`, or anything else for one that runs.
+ * good, after its start), `hangs` (when told to stop), `finishes`, `young` (no checkpoint before its stop), or
+ * anything else for one that runs.
  */
 export class World {
   now = Date.parse('2030-01-01T00:00:00Z');
@@ -224,6 +225,12 @@ export class World {
     report.phase = 'running';
   }
 
+  #checkpoint(report) {
+    this.storage.checkpoint += 1;
+    report.checkpoints += 1;
+    Object.assign(report, { lastCheckpoint: this.#snapshot(), failure: undefined });
+  }
+
   #save(report, name) {
     if (report.savepoints.some((savepoint) => savepoint.name === name)) return;
     if (!this.storage.savepoints.includes(name)) this.storage.savepoints.push(name);
@@ -258,6 +265,7 @@ export class World {
       if (this.#stateFor(run) !== 'nothing') report.restoredFrom = this.#snapshot();
       if (this.storage.owner === run.id && !this.storage.isStopped) this.#start(process);
     } else if (report.phase === 'stopping') {
+      if (image === 'young') this.#checkpoint(report);
       if (process.savepoint) this.#save(report, process.savepoint);
       this.storage.isStopped = true;
       report.phase = 'stopped';
@@ -275,10 +283,8 @@ export class World {
       report.failures.push(report.failure);
       report.restarts += 1;
       report.phase = 'restarting';
-    } else {
-      this.storage.checkpoint += 1;
-      report.checkpoints += 1;
-      Object.assign(report, { lastCheckpoint: this.#snapshot(), failure: undefined });
+    } else if (image !== 'young') {
+      this.#checkpoint(report);
       report.phase = image === 'finishes' && report.checkpoints >= 3 ? 'finished' : 'running';
     }
   }

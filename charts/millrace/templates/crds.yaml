@@ -722,6 +722,9 @@ spec:
                           description: When it was made.
                           type: string
                           format: date-time
+                        expectsState:
+                          description: Whether it must find a snapshot.
+                          type: boolean
                         freshOnce:
                           description: Set if it starts without state.
                           type: string
@@ -830,6 +833,9 @@ spec:
                           description: When it was made.
                           type: string
                           format: date-time
+                        expectsState:
+                          description: Whether it must find a snapshot.
+                          type: boolean
                         freshOnce:
                           description: Set if it starts without state.
                           type: string

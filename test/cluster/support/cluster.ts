@@ -42,7 +42,7 @@ export async function until<T>(
   check: () => T | Promise<T>,
   { timeoutMs = 150_000, everyMs = 200, explain = async () => '' } = {},
 ): Promise<NonNullable<T>> {
-  for (const deadline = Date.now() + timeoutMs; Date.now() < deadline; await sleep(everyMs)) {
+  for (const deadline = performance.now() + timeoutMs; performance.now() < deadline; await sleep(everyMs)) {
     const value = await check();
     if (value) return value;
   }
