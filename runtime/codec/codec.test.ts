@@ -17,9 +17,18 @@ class Money {
 }
 registerClass(Money);
 
-const anyText = fc.array(fc.integer({ min: 0, max: 0xffff }), { maxLength: 70 }).map((codes) => String.fromCharCode(...codes));
+const anyText = fc
+  .array(fc.integer({ min: 0, max: 0xffff }), { maxLength: 70 })
+  .map((codes) => String.fromCharCode(...codes));
 const name = fc.oneof(fc.constantFrom('a', 'b', 'c', '__proto__', 'toString', '0', '', '"]; throw 1; //'), fc.string());
-const primitive = fc.oneof(fc.constantFrom(null, true, false, -0, NaN, 127, 128, 2 ** 31), fc.integer(), fc.double(), fc.bigInt(), fc.string({ maxLength: 80 }), anyText);
+const primitive = fc.oneof(
+  fc.constantFrom(null, true, false, -0, NaN, 127, 128, 2 ** 31),
+  fc.integer(),
+  fc.double(),
+  fc.bigInt(),
+  fc.string({ maxLength: 80 }),
+  anyText,
+);
 const objectOf = (value) => fc.array(fc.tuple(name, value), { maxLength: 4 }).map(Object.fromEntries);
 const { value: anyValue } = fc.letrec((tie) => ({
   value: fc.oneof(
@@ -104,7 +113,14 @@ describe('values', () => {
   });
 
   test('shows every kind as JSON without rounding', () => {
-    const value = { big: 2n ** 60n, small: 5n, none: NaN, map: new Map([[1, new Set([2])]]), bytes: Buffer.of(1), at: new Date(0) };
+    const value = {
+      big: 2n ** 60n,
+      small: 5n,
+      none: NaN,
+      map: new Map([[1, new Set([2])]]),
+      bytes: Buffer.of(1),
+      at: new Date(0),
+    };
     expect(toJson(value)).toBe(
       '{"big":"1152921504606846976","small":5,"none":"NaN","map":[[1,[2]]],"bytes":"AQ==","at":"1970-01-01T00:00:00.000Z"}',
     );
@@ -132,16 +148,37 @@ describe('keys', () => {
   });
 
   test('a key is itself after a trip through bytes or an id', () => {
-    const check = (key) => [decodeValue(encodeValue(key)), keyOfId(keyId(key))].every((back) => sameKey(key, back) && hashKey(key) === hashKey(back));
+    const check = (key) =>
+      [decodeValue(encodeValue(key)), keyOfId(keyId(key))].every(
+        (back) => sameKey(key, back) && hashKey(key) === hashKey(back),
+      );
     fc.assert(fc.property(anyKey, check), { seed: 2, numRuns: 500 });
   });
 
-  test.each([undefined, [1, undefined], { a: undefined }, new Map(), new Money(1), () => 1].map((key) => [key]))('%o is no key', (key) => {
-    expect(() => hashKey(key)).toThrow(/key is/);
-  });
+  test.each([undefined, [1, undefined], { a: undefined }, new Map(), new Money(1), () => 1].map((key) => [key]))(
+    '%o is no key',
+    (key) => {
+      expect(() => hashKey(key)).toThrow(/key is/);
+    },
+  );
 
   test('the hash is that of the stored format', () => {
-    const keys = [0, 1, -7, 1.5, 2 ** 40, '', 'user-1', 'żółw', true, null, 9n, new Date(1), [1, 'a'], { a: 1, b: [2] }];
+    const keys = [
+      0,
+      1,
+      -7,
+      1.5,
+      2 ** 40,
+      '',
+      'user-1',
+      'żółw',
+      true,
+      null,
+      9n,
+      new Date(1),
+      [1, 'a'],
+      { a: 1, b: [2] },
+    ];
     expect(keys.map(hashKey)).toMatchInlineSnapshot(`
       [
         0,
@@ -163,7 +200,11 @@ describe('keys', () => {
   });
 
   test('the ranges of groups are those of Flink, and agree with the owner of each group', () => {
-    expect([0, 1, 2].map((subtask) => groupRange(subtask, 3, 128))).toEqual([{ first: 0, end: 43 }, { first: 43, end: 86 }, { first: 86, end: 128 }]);
+    expect([0, 1, 2].map((subtask) => groupRange(subtask, 3, 128))).toEqual([
+      { first: 0, end: 43 },
+      { first: 43, end: 86 },
+      { first: 86, end: 128 },
+    ]);
     for (let parallelism = 1; parallelism <= 120; parallelism++) {
       const owned = (group) => {
         const { first, end } = groupRange(subtaskOfGroup(group, parallelism, 120), parallelism, 120);

@@ -1,5 +1,6 @@
 // The coordinator's program. Its driver describes the run in the environment: see run-config.ts.
 import { describeFailure, failureOf } from '../base/errors.ts';
+import { saveCompileCache, useCompileCache } from '../process/compile-cache.ts';
 import { compileJob } from '../process/compile-job.ts';
 import { exitWhenTold } from '../process/lifetime.ts';
 import { createLog } from '../process/log.ts';
@@ -14,6 +15,7 @@ const config: RunConfig = JSON.parse(process.env[ENV.config] ?? 'null');
 const token = process.env[ENV.token];
 if (!config || !token) throw new Error(`The coordinator needs ${ENV.config} and ${ENV.token}. Use millrace run.`);
 
+useCompileCache();
 const log = createLog(process.send ? {} : { streamjob: config.name });
 const coordinator = new Coordinator(config, log);
 const tellParent = (message: CoordinatorToParent): void => void (process.connected && process.send!(message, () => {}));
@@ -69,6 +71,7 @@ exitWhenTold(
   () => coordinator.haltAtCheckpoint(),
   async () => {},
 );
+coordinator.onChange(saveCompileCache);
 if (process.send) reportToParent();
 else logPhases();
 // The job's module runs here too, only to build the graph. What it leaves running fails in the workers, where it counts.

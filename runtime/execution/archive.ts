@@ -1,5 +1,5 @@
 import { failureOf } from '../base/errors.ts';
-import { Cleanup } from '../checkpoints/cleanup.ts';
+import { Cleanup, type Newest } from '../checkpoints/cleanup.ts';
 import { type Snapshot, sizeOf } from '../checkpoints/format.ts';
 import { JobLog, logKey } from '../checkpoints/job-log.ts';
 import type { FoundSnapshot } from '../checkpoints/locate.ts';
@@ -25,7 +25,7 @@ export class Archive {
   private readonly settings: RunSettings;
   private readonly logger: Log;
   private readonly cleanup: Cleanup;
-  private newest: { epoch: number; id: number } | undefined;
+  private newest: Newest | undefined;
   private cleaning: Promise<void> | undefined;
   private cleanupPauseMs = 0;
   private nextCleanupAt = 0;
@@ -73,12 +73,8 @@ export class Archive {
       mode: checkpoints.mode,
       operators,
     };
-    const entry = await this.append(async (log) => {
-      const number = await log.checkpoint(snapshot, checkpoints.retain);
-      this.cleanup.remember(number, snapshot);
-      return number;
-    });
-    this.newest = { epoch, id };
+    const entry = await this.append((log) => log.checkpoint(snapshot, checkpoints.retain));
+    this.newest = { epoch, entry, snapshot };
     return {
       url: `${this.folder.url}/${logKey(entry)}`,
       folderUrl: this.folder.url,
@@ -100,7 +96,7 @@ export class Archive {
   /** Call after a checkpoint. It never rejects, and checkpoints need not wait for it. */
   tidy(): Promise<void> {
     if (!this.newest || this.copying > 0 || Date.now() < this.nextCleanupAt) return this.cleaning ?? Promise.resolve();
-    return (this.cleaning ??= Promise.all([this.log.writeHint(), this.cleanup.run(this.newest.epoch, this.newest.id)])
+    return (this.cleaning ??= Promise.all([this.log.writeHint(), this.cleanup.run(this.newest)])
       .then(
         () => void (this.cleanupPauseMs = 0),
         (error) => {

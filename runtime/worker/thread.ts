@@ -2,6 +2,7 @@
 import { parentPort } from 'node:worker_threads';
 import { buildGraph } from '../api/build.ts';
 import { failureOf, JobError } from '../base/errors.ts';
+import { saveCompileCache } from '../process/compile-cache.ts';
 import { loadJob, userFrames } from '../process/load-job.ts';
 import { createLog } from '../process/log.ts';
 import type { Graph } from '../tasks/graph.ts';
@@ -48,7 +49,10 @@ function deploy({ deployment, ports }: Message<'deploy'>): void {
     createLog,
     frames,
     running: assignment.running,
-    emit: (event) => post({ kind: 'event', event }),
+    emit(event) {
+      post({ kind: 'event', event });
+      if (event.kind === 'committed') saveCompileCache();
+    },
     sendPacket(toSlot, packet) {
       const port = ports.get(toSlot);
       if (port) port.postMessage(packet, [packet.buffer]);

@@ -13,13 +13,20 @@ export function randomInput(random) {
   let watermark = -Infinity;
   return Array.from({ length: random.between(0, 120) }, () => {
     now += random.below(4);
-    const punctuation = random.chance(0.3) && now - 8 > watermark ? { watermark: (watermark = now - random.below(8)) } : {};
-    return { ...record(random.pick(KEYS), random.between(-5, 20), now - random.below(random.chance(0.15) ? 40 : 6)), ...punctuation };
+    const punctuation =
+      random.chance(0.3) && now - 8 > watermark ? { watermark: (watermark = now - random.below(8)) } : {};
+    return {
+      ...record(random.pick(KEYS), random.between(-5, 20), now - random.below(random.chance(0.15) ? 40 : 6)),
+      ...punctuation,
+    };
   });
 }
 
 export const eventsOf = (input) => [
-  ...input.flatMap(({ watermark, ...fields }) => [{ record: fields, timestamp: fields.time }, ...(watermark === undefined ? [] : [{ watermark }])]),
+  ...input.flatMap(({ watermark, ...fields }) => [
+    { record: fields, timestamp: fields.time },
+    ...(watermark === undefined ? [] : [{ watermark }]),
+  ]),
   { watermark: Infinity },
 ];
 
@@ -44,11 +51,14 @@ export function randomStateless(random) {
         stream.flatMap(({ key, value, time }, out) => {
           for (const sign of [1, -2]) out.collect(Object.assign(reused, record(key, value * sign, time)));
         }),
-      model: perRecord((event) => [1, -2].map((sign) => ({ ...event, record: { ...event.record, value: event.record.value * sign } }))),
+      model: perRecord((event) =>
+        [1, -2].map((sign) => ({ ...event, record: { ...event.record, value: event.record.value * sign } })),
+      ),
     },
     {
       name: 'mapAsync',
-      apply: (stream) => stream.mapAsync((each) => new Promise((resolve) => setImmediate(resolve, each)), { capacity: n }),
+      apply: (stream) =>
+        stream.mapAsync((each) => new Promise((resolve) => setImmediate(resolve, each)), { capacity: n }),
       model: (events) => events,
     },
     { name: 'project', apply: (stream) => stream.project('key', 'value', 'time'), model: (events) => events },
@@ -87,7 +97,11 @@ const FORMS = {
     apply: (windows) => windows.reduce((a, b) => Object.assign(a, { value: mix(a.value, b.value) })),
     model: (values) => ({ ...values[0], value: values.map(({ value }) => value).reduce(mix) }),
   },
-  sum: { ordered: true, apply: (windows) => windows.sum('value'), model: (values) => ({ ...values[0], value: total(values) }) },
+  sum: {
+    ordered: true,
+    apply: (windows) => windows.sum('value'),
+    model: (values) => ({ ...values[0], value: total(values) }),
+  },
   min: {
     ordered: true,
     apply: (windows) => windows.min('value'),
@@ -122,14 +136,33 @@ function windowModel({ size, slide, offset, gap, lateness, form }, late) {
         continue;
       }
       const own = open.filter(({ id }) => id === idOf(each.key));
-      const windowOf = (start, end, replaces) => ({ id: idOf(each.key), start, end, replaces, values: [...replaces.flatMap(({ values }) => values), each] });
+      const windowOf = (start, end, replaces) => ({
+        id: idOf(each.key),
+        start,
+        end,
+        replaces,
+        values: [...replaces.flatMap(({ values }) => values), each],
+      });
       const windows = [];
       if (gap) {
         const touched = own.filter(({ start, end }) => start <= timestamp + gap && timestamp <= end);
-        windows.push(windowOf(Math.min(timestamp, ...touched.map(({ start }) => start)), Math.max(timestamp + gap, ...touched.map(({ end }) => end)), touched));
+        windows.push(
+          windowOf(
+            Math.min(timestamp, ...touched.map(({ start }) => start)),
+            Math.max(timestamp + gap, ...touched.map(({ end }) => end)),
+            touched,
+          ),
+        );
       }
       for (let start = timestamp - size + 1; !gap && start <= timestamp; start++) {
-        if ((start - offset) % slide === 0) windows.push(windowOf(start + 0, start + size, own.filter((other) => other.start === start)));
+        if ((start - offset) % slide === 0)
+          windows.push(
+            windowOf(
+              start + 0,
+              start + size,
+              own.filter((other) => other.start === start),
+            ),
+          );
       }
       if (!windows.map(add).includes(true) && timestamp + lateness <= watermark) late.push(each);
     }
@@ -146,7 +179,9 @@ function randomWindow(random, first) {
     { gap: random.between(1, 9) },
   ]);
   // The order in which sessions merge, and in which one record fires several windows again, is not promised.
-  const [formName, form] = random.pick(Object.entries(FORMS).filter(([, { ordered }]) => !ordered || (first && !shape.gap)));
+  const [formName, form] = random.pick(
+    Object.entries(FORMS).filter(([, { ordered }]) => !ordered || (first && !shape.gap)),
+  );
   const lateness = first ? random.pick([0, 0, random.between(1, 12)]) : 0;
   const config = { ...shape, offset: random.below(shape.slide ?? 1), lateness, form };
   const lateOutput = random.chance(0.4) ? outputTag('late') : undefined;
@@ -168,7 +203,8 @@ function randomWindow(random, first) {
 const rolling = {
   name: 'rolling reduce',
   isFinal: true,
-  apply: (stream) => stream.keyBy(({ key }) => key).reduce((a, b) => Object.assign(a, { value: mix(a.value, b.value) })),
+  apply: (stream) =>
+    stream.keyBy(({ key }) => key).reduce((a, b) => Object.assign(a, { value: mix(a.value, b.value) })),
   model(events) {
     const results = new Map();
     return perRecord(({ record: each, timestamp }) => {
@@ -205,12 +241,17 @@ const sorter = {
     const emitted = new Map();
     return events.flatMap((event) => {
       if (event.record) return waiting.push(event) && [];
-      const due = waiting.filter(({ timestamp }) => timestamp <= event.watermark).sort((a, b) => a.timestamp - b.timestamp);
+      const due = waiting
+        .filter(({ timestamp }) => timestamp <= event.watermark)
+        .sort((a, b) => a.timestamp - b.timestamp);
       waiting = waiting.filter((each) => !due.includes(each));
       const results = new Map();
       for (const { record: each, timestamp } of due) {
         emitted.set(idOf(each.key), [...(emitted.get(idOf(each.key)) ?? []), each.value]);
-        results.set(`${timestamp} ${idOf(each.key)}`, stamped(each.key, emitted.get(idOf(each.key)).reduce(mix), timestamp));
+        results.set(
+          `${timestamp} ${idOf(each.key)}`,
+          stamped(each.key, emitted.get(idOf(each.key)).reduce(mix), timestamp),
+        );
       }
       return [...results.values(), event];
     });

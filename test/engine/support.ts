@@ -3,7 +3,11 @@ import { collectSink, runJob } from 'millrace/testing';
 import { expect } from 'vitest';
 
 export const range = (count, first = 0) => Array.from({ length: count }, (_, at) => first + at);
-export const sorted = (values) => values.map((value) => [JSON.stringify(value), value]).sort(([a], [b]) => a.localeCompare(b, 'en', { numeric: true })).map(([, value]) => value);
+export const sorted = (values) =>
+  values
+    .map((value) => [JSON.stringify(value), value])
+    .sort(([a], [b]) => a.localeCompare(b, 'en', { numeric: true }))
+    .map(([, value]) => value);
 export const eventually = (read) => expect.poll(read, { timeout: 60_000, interval: 5 });
 export const byTime = { eventTime: { timestamp: (each) => each.time } };
 export const punctuated = { eventTime: { timestamp: (each) => each.time, watermark: (each) => each.watermark } };
@@ -20,7 +24,10 @@ export async function collect(build, options = {}) {
 }
 
 export async function failureOf(build, options = {}) {
-  const error = await runJob(defineJob(build), options).then(() => expect.fail('The job did not fail.'), (thrown) => thrown);
+  const error = await runJob(defineJob(build), options).then(
+    () => expect.fail('The job did not fail.'),
+    (thrown) => thrown,
+  );
   expect(error.failure, error.stack).toBeDefined();
   return error.failure;
 }
@@ -48,6 +55,9 @@ export function feed(partitions = { main: [] }, options = {}) {
     add: (split, ...records) => void (partitions[split] = [...(partitions[split] ?? []), ...records]),
     end: () => void (ended = true),
     /** Resolves once the job has taken in all that has been added. */
-    taken: () => eventually(() => Object.entries(partitions).every(([split, { length }]) => read.get(split) === length)).toBe(true),
+    taken: () =>
+      eventually(() => Object.entries(partitions).every(([split, { length }]) => read.get(split) === length)).toBe(
+        true,
+      ),
   };
 }
