@@ -1,6 +1,7 @@
 // Bundles the source into dist/. Few large files start faster than many small ones, in every process and thread.
 // `--types` also writes the type declarations, which take several times as long as all the rest.
 import { chmodSync, cpSync, existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 import { buildDashboard } from './build-dashboard.js';
 
@@ -25,6 +26,8 @@ await build({
   bundle: true,
   splitting: true,
   packages: 'external',
+  // Bundled, the SQL parser's library loads in a tenth of the time, and its unused parts need no newer Node.
+  alias: { chevrotain: fileURLToPath(import.meta.resolve('chevrotain')) },
   format: 'esm',
   platform: 'node',
   target: 'node20',

@@ -53,7 +53,7 @@ export function storedColumns(table: Table, path: string): Map<Column, Expressio
 
 function eventTimeOf(table: Table, reader: Reader, context: BuildContext): EventTime<Value> | undefined {
   const { watermark } = table;
-  if (!watermark?.value) return watermark && !table.origin ? {} : undefined;
+  if (!watermark?.value) return undefined;
   const { column, value } = watermark;
   const stored = storedColumns(table, 'r');
   const missing = () => {

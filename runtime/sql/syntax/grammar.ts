@@ -22,6 +22,7 @@ export class Grammar extends EmbeddedActionsParser {
   #script: Script = { text: '' };
   #tokens: Token[] = [];
   #depth = 0;
+  #fillIn = (option: Option) => option;
   /** The phrases that were tried at one token, for the error. */
   #tried: string[] = [];
   #triedAt: Token | undefined;
@@ -31,7 +32,8 @@ export class Grammar extends EmbeddedActionsParser {
   }
 
   /** Parses the whole of `script` by `rule`. */
-  read<T>(script: Script, rule: () => T): T {
+  read<T>(script: Script, rule: () => T, fillIn = (option: Option) => option): T {
+    this.#fillIn = fillIn;
     this.#script = script;
     this.#depth = 0;
     this.input = this.#tokens = tokenize(script);
@@ -182,7 +184,11 @@ export class Grammar extends EmbeddedActionsParser {
     const at = this.here();
     const key = this.text();
     this.expect('=');
-    return { key, value: this.text(), at };
+    return this.filledIn({ key, value: this.text(), at });
+  }
+
+  protected filledIn(option: Option): Option {
+    return this.ACTION(() => this.#fillIn(option));
   }
 
   #try(phrase: string): boolean {

@@ -1,5 +1,5 @@
 import type { Script } from '../errors.ts';
-import type { CreateTable, Insert, Statement, TableElement, TypeNode } from './ast.ts';
+import type { CreateTable, Insert, Option, Statement, TableElement, TypeNode } from './ast.ts';
 import { QueryGrammar } from './query-grammar.ts';
 import { Text } from './tokens.ts';
 
@@ -177,8 +177,13 @@ class StatementGrammar extends QueryGrammar {
       hints: this.hints(),
       partition: this.when('PARTITION', () => this.enclosed(() => this.list(part))) ?? [],
       columns: this.columnNames(),
-      query: this.SUBRULE(this.query),
+      query: [this.SUBRULE(this.query), this.#onConflict()][0]!,
     };
+  }
+
+  /** The last row of a key wins, which is what DEDUPLICATE asks for. */
+  #onConflict(): undefined {
+    this.when('ON CONFLICT DO', () => this.choose({ DEDUPLICATE: () => undefined }, () => this.refuse('ON CONFLICT DO ERROR or NOTHING')));
   }
 
   #statementSet(): Statement {
@@ -193,12 +198,13 @@ class StatementGrammar extends QueryGrammar {
 
 let grammar: StatementGrammar | undefined;
 
-function parse<T>(script: Script, rule: (grammar: StatementGrammar) => () => T): T {
+function parse<T>(script: Script, rule: (grammar: StatementGrammar) => () => T, fillIn?: (option: Option) => Option): T {
   grammar ??= new StatementGrammar();
-  return grammar.read(script, rule(grammar));
+  return grammar.read(script, rule(grammar), fillIn);
 }
 
-export const parseScript = (script: Script): Statement[] => parse(script, (rules) => rules.script);
+/** `fillIn` is applied to every option. */
+export const parseScript = (script: Script, fillIn?: (option: Option) => Option): Statement[] => parse(script, (rules) => rules.script, fillIn);
 
 /** The columns and constraints of a table, without their parentheses. */
 export const parseElements = (text: string): TableElement[] => parse({ text }, (rules) => rules.elements);

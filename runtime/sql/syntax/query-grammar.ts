@@ -120,7 +120,7 @@ export abstract class QueryGrammar extends ExpressionGrammar {
         ],
         () => this.identifier().text,
       );
-    const option = (): Option => ({ at: this.here(), key: atom(), value: this.when('=', atom) ?? '' });
+    const option = (): Option => this.filledIn({ at: this.here(), key: atom(), value: this.when('=', atom) ?? '' });
     const hint = (): Hint => {
       const name = this.identifier().text.toUpperCase();
       const hasOptions = () => this.ahead('(');

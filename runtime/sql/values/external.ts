@@ -13,9 +13,10 @@ export const keepingNull =
   (value) =>
     value === null || !convert ? value : convert(value);
 
-/** Takes a value that is not null. Undefined where the two forms are the same. */
-export function exporter(type: Type): Convert | undefined {
-  const children = type.children.map((child) => keepingNull(exporter(child)));
+/** Takes a value that is not null. Undefined where the two forms are the same. `special` overrides some types. */
+export function exporter(type: Type, special?: (type: Type) => Convert | undefined): Convert | undefined {
+  const children = type.children.map((child) => keepingNull(exporter(child, special)));
+  if (special?.(type)) return special(type);
   if (isTimestamp(type)) return (value) => new Date(Math.floor(value));
   if (isBinary(type)) return (value) => value.slice();
   if (isMapLike(type)) {
