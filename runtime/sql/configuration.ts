@@ -15,7 +15,8 @@ const KEYS = {
 };
 
 /** Flink's other settings tune Flink, or are fields of the manifest here. */
-const IGNORED = /^(table|execution|pipeline|parallelism|state|restart-strategy|sql-client|taskmanager|jobmanager|rest|web|metrics)[.-]/;
+const IGNORED =
+  /^(table|execution|pipeline|parallelism|state|restart-strategy|sql-client|taskmanager|jobmanager|rest|web|metrics)[.-]/;
 
 export interface Configuration {
   zone: Zone;
@@ -30,9 +31,16 @@ export function checkKey({ key, at }: Option): void {
   const known = Object.values(KEYS);
   if (known.includes(key)) return;
   const meant = nearest(key, known);
-  const isSlip = meant !== undefined && Math.abs(meant.length - key.length) <= 2 && meant.split('.').length === key.split('.').length;
+  const isSlip =
+    meant !== undefined &&
+    Math.abs(meant.length - key.length) <= 2 &&
+    meant.split('.').length === key.split('.').length;
   if (!isSlip && IGNORED.test(key)) return;
-  throw optionError(`There is no setting '${key}'.${meant ? ` Did you mean '${meant}'?` : ''}`, at, `These have an effect: ${known.slice(0, 4).join(', ')}.`);
+  throw optionError(
+    `There is no setting '${key}'.${meant ? ` Did you mean '${meant}'?` : ''}`,
+    at,
+    `These have an effect: ${known.slice(0, 4).join(', ')}.`,
+  );
 }
 
 export function configure(settings: readonly Option[]): Configuration {
@@ -41,8 +49,10 @@ export function configure(settings: readonly Option[]): Configuration {
   const options = new Options(settings, at);
   const zone = findZone(options.text(KEYS.zone) ?? 'UTC');
   if (!zone) throw options.wrong(KEYS.zone, 'is not a time zone.', "Write it like 'Europe/Oslo' or 'GMT+08:00'.");
-  if (options.oneOf(KEYS.mode, ['streaming', 'automatic', 'batch']) === 'batch') throw unsupported('Batch mode', at, 'A stream job ends when its input does.');
-  if (options.oneOf(KEYS.legacyCasts, ['disabled', 'enabled']) === 'enabled') throw unsupported('The legacy behaviour of CAST', at, 'Use TRY_CAST.');
+  if (options.oneOf(KEYS.mode, ['streaming', 'automatic', 'batch']) === 'batch')
+    throw unsupported('Batch mode', at, 'A stream job ends when its input does.');
+  if (options.oneOf(KEYS.legacyCasts, ['disabled', 'enabled']) === 'enabled')
+    throw unsupported('The legacy behaviour of CAST', at, 'Use TRY_CAST.');
   options.oneOf(KEYS.dialect, ['default']);
   return {
     zone,

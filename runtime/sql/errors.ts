@@ -14,7 +14,8 @@ export interface Place {
 type Code = 'SqlSyntax' | 'SqlInvalid' | 'SqlUnsupported' | 'SqlLimit' | 'SqlOption';
 
 const EXCERPT_WIDTH = 100;
-const SECRET_OPTION = /('[^'\n]*(?:pass|secret|token|jaas|user-info|api-key|url|uri|hosts)[^'\n]*'\s*=\s*')((?:[^']|'')*)/gi;
+const SECRET_OPTION =
+  /('[^'\n]*(?:pass|secret|token|jaas|user-info|api-key|url|uri|hosts)[^'\n]*'\s*=\s*')((?:[^']|'')*)/gi;
 
 /** Keeps every offset, so that a caret still points at the right place. */
 function hideSecrets(text: string): string {

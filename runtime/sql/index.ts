@@ -16,6 +16,10 @@ export function tables(env: Environment): Tables {
 export function sqlJob(text: string, options: { fileName?: string } = {}): Job {
   return defineJob((env) => {
     if (tables(env).runScript({ text, fileName: options.fileName }) > 0) return;
-    throw invalid(`${options.fileName ?? 'The script'} has nothing to run.`, undefined, 'Add an INSERT INTO, or a SELECT to print.');
+    throw invalid(
+      `${options.fileName ?? 'The script'} has nothing to run.`,
+      undefined,
+      'Add an INSERT INTO, or a SELECT to print.',
+    );
   });
 }

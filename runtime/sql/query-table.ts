@@ -33,7 +33,12 @@ export class Table<Row = Record<string, unknown>> {
   /** If the query selects an event-time attribute, the first one is the timestamp of the records. */
   toStream<T = Row>(): DataStream<T> {
     const { updatedBy } = this.#plan.traits;
-    if (updatedBy) throw invalid(`The query's rows update, because of ${updatedBy}.`, undefined, 'Use toChangelog() in place of toStream().');
+    if (updatedBy)
+      throw invalid(
+        `The query's rows update, because of ${updatedBy}.`,
+        undefined,
+        'Use toChangelog() in place of toStream().',
+      );
     return this.#build(false);
   }
 
@@ -47,15 +52,21 @@ export class Table<Row = Record<string, unknown>> {
 
   #build<T>(withKind: boolean): DataStream<T> {
     const { relation, fields, traits } = this.#plan;
-    const flow = this.#context.build(relation, fields.map((field) => field.column));
+    const flow = this.#context.build(
+      relation,
+      fields.map((field) => field.column),
+    );
     const time = fields.find((field) => traits.times.get(field.column) === 'event');
-    return flow.toStream<T>((read, code) => {
-      const properties = fields.map(({ name, column, type }) => {
-        const convert = exporter(type);
-        return `${propertyKey(name)}: ${read(convert ? strict('EXPORT', [reference(column)], type, convert) : reference(column))}`;
-      });
-      const row = `{ ${properties.join()} }`;
-      return withKind ? `{ kind: ${code.constant(KIND_NAMES)}[${flow.updating ? 'r.k' : 0}], row: ${row} }` : row;
-    }, time && reference(time.column));
+    return flow.toStream<T>(
+      (read, code) => {
+        const properties = fields.map(({ name, column, type }) => {
+          const convert = exporter(type);
+          return `${propertyKey(name)}: ${read(convert ? strict('EXPORT', [reference(column)], type, convert) : reference(column))}`;
+        });
+        const row = `{ ${properties.join()} }`;
+        return withKind ? `{ kind: ${code.constant(KIND_NAMES)}[${flow.updating ? 'r.k' : 0}], row: ${row} }` : row;
+      },
+      time && reference(time.column),
+    );
   }
 }

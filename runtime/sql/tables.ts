@@ -46,18 +46,34 @@ export class Tables {
 
   query<Row = Record<string, unknown>>(sql: string): Table<Row> {
     const statements = this.#parse({ text: sql });
-    if (statements.length !== 1 || statements[0].kind !== 'query') throw invalid('query() takes one SELECT.', undefined, 'Use execute() for other statements.');
+    if (statements.length !== 1 || statements[0].kind !== 'query')
+      throw invalid('query() takes one SELECT.', undefined, 'Use execute() for other statements.');
     return new Table(this.#plan(statements[0].query), this.#context());
   }
 
   /** Names a stream or a list of objects. With `changelog`, each is a `{ kind, row }`. */
-  createView(name: string, records: DataStream<Value> | Iterable<unknown>, schema: Schema | TableDefinition, { changelog = false } = {}): void {
+  createView(
+    name: string,
+    records: DataStream<Value> | Iterable<unknown>,
+    schema: Schema | TableDefinition,
+    { changelog = false } = {},
+  ): void {
     const isStream = typeof (records as DataStream<Value>)?.keyBy === 'function';
-    if (!isStream && !(Symbol.iterator in Object(records))) throw invalid(`The view '${name}' needs a stream or a list of rows.`, undefined);
+    if (!isStream && !(Symbol.iterator in Object(records)))
+      throw invalid(`The view '${name}' needs a stream or a list of rows.`, undefined);
     const table = this.#declare(declarationOf(name, definitionOf(schema)));
-    const stray = table.columns.find(({ metadata, type }) => metadata && (metadata.key !== 'rowtime' || !isTimestamp(type)));
-    if (stray) throw invalid(`The column '${stray.name}' is not TIMESTAMP_LTZ(3) METADATA FROM 'rowtime', which is all the metadata of a stream.`, undefined);
-    this.#add(table.name, { ...table, origin: { records: isStream ? (records as DataStream<Value>) : [...(records as Iterable<unknown>)], changelog } });
+    const stray = table.columns.find(
+      ({ metadata, type }) => metadata && (metadata.key !== 'rowtime' || !isTimestamp(type)),
+    );
+    if (stray)
+      throw invalid(
+        `The column '${stray.name}' is not TIMESTAMP_LTZ(3) METADATA FROM 'rowtime', which is all the metadata of a stream.`,
+        undefined,
+      );
+    this.#add(table.name, {
+      ...table,
+      origin: { records: isStream ? (records as DataStream<Value>) : [...(records as Iterable<unknown>)], changelog },
+    });
   }
 
   createTable(name: string, definition: TableDefinition): void {
@@ -106,7 +122,8 @@ export class Tables {
   }
 
   #add(name: Name, entry: Declared | { query: Query; columns?: Name[]; names: Names }, replace = false): void {
-    if (this.#names.has(name.text) && !replace) throw invalid(`There is a table or view '${name.text}' already.`, name.at);
+    if (this.#names.has(name.text) && !replace)
+      throw invalid(`There is a table or view '${name.text}' already.`, name.at);
     this.#names = new Map(this.#names).set(name.text, entry);
   }
 
@@ -122,7 +139,8 @@ export class Tables {
   }
 
   #insert(inserts: Insert[]): void {
-    for (const insert of inserts.map((each) => this.#planInsert(each))) runInsert(insert, this.#configuration.dropsNulls, this.#context());
+    for (const insert of inserts.map((each) => this.#planInsert(each)))
+      runInsert(insert, this.#configuration.dropsNulls, this.#context());
     this.#outputs += inserts.length;
   }
 
@@ -141,7 +159,8 @@ export class Tables {
 
   #explain(statement: Statement, at: Name['at']): string {
     if (statement.kind === 'query') return explain(this.#plan(statement.query).relation);
-    if (statement.kind === 'statementSet') return statement.inserts.map((insert) => this.#explain(insert, at)).join('\n\n');
+    if (statement.kind === 'statementSet')
+      return statement.inserts.map((insert) => this.#explain(insert, at)).join('\n\n');
     if (statement.kind !== 'insert') throw unsupported('EXPLAIN of anything but a query or an INSERT', at);
     const { plan, table, key } = this.#planInsert(statement);
     return `Sink(table=${table.name.text}${key.length > 0 ? `, key=[${key.map((column) => column.name).join(', ')}]` : ''})\n${explain(plan.relation, '  ')}`;
@@ -149,7 +168,9 @@ export class Tables {
 
   /** Every process builds the job, so the text is printed by a step that runs once and has no state. */
   #show(text: string): void {
-    const printing = defineSink(({ subtask }) => (subtask.attempt === 0 && text && process.stdout.write(`${text}\n`), { write() {} }));
+    const printing = defineSink(
+      ({ subtask }) => (subtask.attempt === 0 && text && process.stdout.write(`${text}\n`), { write() {} }),
+    );
     const id = this.#context().operators.numbered('sql:Show');
     const nothing = this.#env.source(defineSource({ name: 'Show', splits: () => [], read: () => [] }));
     nothing.uid(id).setParallelism(1).sink(printing).uid(`${id}:print`).name('print').setParallelism(1);
@@ -173,7 +194,10 @@ export class Tables {
       case 'set':
       case 'reset':
         if (statement.kind === 'set') checkKey(statement.option);
-        this.#set = statement.kind === 'set' ? [...this.#set, statement.option] : this.#set.filter(({ key }) => statement.key && key !== statement.key);
+        this.#set =
+          statement.kind === 'set'
+            ? [...this.#set, statement.option]
+            : this.#set.filter(({ key }) => statement.key && key !== statement.key);
         this.#configuration = configure(this.#set);
         return;
       case 'insert':
@@ -189,10 +213,18 @@ export class Tables {
       case 'explain':
         return this.#show(this.#explain(statement.statement, statement.at));
       case 'show':
-        return this.#show([...this.#names].flatMap(([name, entry]) => (statement.what === 'tables' || 'query' in entry ? name : [])).sort().join('\n'));
+        return this.#show(
+          [...this.#names]
+            .flatMap(([name, entry]) => (statement.what === 'tables' || 'query' in entry ? name : []))
+            .sort()
+            .join('\n'),
+        );
       case 'describe': {
         const found = lookUp(this.#names, statement.name);
-        const fields = 'query' in found ? renamed(bindQuery(found.query, this.#settings(), found.names).fields, found.columns) : found.columns;
+        const fields =
+          'query' in found
+            ? renamed(bindQuery(found.query, this.#settings(), found.names).fields, found.columns)
+            : found.columns;
         return this.#show(fields.map(({ name, type }) => `${name} ${typeName(type)}`).join('\n'));
       }
     }

@@ -19,11 +19,16 @@ const PART_OF: Record<TableElement['kind'], string> = {
 
 /** CREATE TABLE … LIKE: the base table's parts, then the declaration's own. */
 export function inherit(own: Declaration, base: Table, rules: { action: string; part: string }[]): Declaration {
-  const actionOn = (part: string) => (rules.findLast((rule) => rule.part === part) ?? rules.findLast((rule) => rule.part === 'ALL'))?.action;
+  const actionOn = (part: string) =>
+    (rules.findLast((rule) => rule.part === part) ?? rules.findLast((rule) => rule.part === 'ALL'))?.action;
   const replaced = (element: TableElement) =>
-    own.elements.some((each) => each.kind === element.kind && 'name' in each && 'name' in element && each.name.text === element.name.text);
+    own.elements.some(
+      (each) =>
+        each.kind === element.kind && 'name' in each && 'name' in element && each.name.text === element.name.text,
+    );
   const elements = base.elements.flatMap((element): TableElement[] => {
-    if (element.kind === 'physical') return [{ ...element, primaryKey: element.primaryKey && actionOn('CONSTRAINTS') !== 'EXCLUDING' }];
+    if (element.kind === 'physical')
+      return [{ ...element, primaryKey: element.primaryKey && actionOn('CONSTRAINTS') !== 'EXCLUDING' }];
     const action = actionOn(PART_OF[element.kind]);
     return action === 'EXCLUDING' || (action === 'OVERWRITING' && replaced(element)) ? [] : [element];
   });
@@ -31,14 +36,24 @@ export function inherit(own: Declaration, base: Table, rules: { action: string; 
   return {
     name: own.name,
     elements: [...elements, ...own.elements],
-    partitionedBy: inheritsPartitions ? base.partitionedBy.map(({ name }) => ({ text: name, at: own.name.at })) : own.partitionedBy,
+    partitionedBy: inheritsPartitions
+      ? base.partitionedBy.map(({ name }) => ({ text: name, at: own.name.at }))
+      : own.partitionedBy,
     options: actionOn('OPTIONS') === 'EXCLUDING' ? own.options : withOptions(base, own.options).options,
   };
 }
 
 function findColumn(columns: readonly TableColumn[], { text, at }: Name, physical: boolean): TableColumn {
   const column = columns.find((each) => each.name === text);
-  if (!column) throw invalid(`There is no column '${text}'.${suggest(text, columns.map((each) => each.name), 'columns')}`, at);
+  if (!column)
+    throw invalid(
+      `There is no column '${text}'.${suggest(
+        text,
+        columns.map((each) => each.name),
+        'columns',
+      )}`,
+      at,
+    );
   if (physical && (column.computed || column.metadata)) throw invalid(`'${text}' must be a physical column here.`, at);
   return column;
 }
@@ -47,14 +62,19 @@ function primaryKeyOf(elements: readonly TableElement[]): Name[] {
   const keys = elements.flatMap((each) =>
     each.kind === 'primaryKey' ? [each.columns] : each.kind === 'physical' && each.primaryKey ? [[each.name]] : [],
   );
-  if (keys.length > 1) throw invalid('A table has one primary key.', keys[1][0].at, 'Write PRIMARY KEY (a, b) NOT ENFORCED.');
+  if (keys.length > 1)
+    throw invalid('A table has one primary key.', keys[1][0].at, 'Write PRIMARY KEY (a, b) NOT ENFORCED.');
   return keys[0] ?? [];
 }
 
 const binderOver = (columns: readonly TableColumn[], settings: Settings) =>
   new ExpressionBinder(new Scope(columns.map((column) => ({ name: column.name, value: reference(column) }))), settings);
 
-function watermarkOf(elements: readonly TableElement[], columns: TableColumn[], settings: Settings): Table['watermark'] {
+function watermarkOf(
+  elements: readonly TableElement[],
+  columns: TableColumn[],
+  settings: Settings,
+): Table['watermark'] {
   const [element, second] = elements.filter((each) => each.kind === 'watermark');
   if (second) throw invalid('A table has one WATERMARK.', second.name.at);
   if (!element) return undefined;
@@ -68,7 +88,8 @@ function watermarkOf(elements: readonly TableElement[], columns: TableColumn[], 
   }
   if (element.value.kind === 'call' && element.value.name === 'SOURCE_WATERMARK') return { column };
   const value = binderOver(columns, settings).bind(element.value);
-  if (!isTimestamp(value.type)) throw invalid(`A watermark must be a timestamp, but this is ${typeName(value.type)}.`, element.value.at);
+  if (!isTimestamp(value.type))
+    throw invalid(`A watermark must be a timestamp, but this is ${typeName(value.type)}.`, element.value.at);
   const others = columns.flatMap((each) => (each.computed && each !== column ? [[each, each.computed] as const] : []));
   return { column, value: substitute(value, new Map(others)) };
 }
@@ -85,7 +106,11 @@ export function declareTable({ name, elements, partitionedBy, options }: Declara
     if (element.kind === 'computed') continue;
     const type = resolveType(element.type);
     const metadata = element.kind === 'metadata' ? { key: element.key, virtual: element.virtual } : undefined;
-    stored.set(element, { name: text, type: key.some((part) => part.text === text) ? withNulls(type, false) : type, metadata });
+    stored.set(element, {
+      name: text,
+      type: key.some((part) => part.text === text) ? withNulls(type, false) : type,
+      metadata,
+    });
   }
   const binder = binderOver([...stored.values()], settings);
   const columns = declared.map((element): TableColumn => {

@@ -27,7 +27,11 @@ const sizes = new WeakMap<Expression, number>();
 
 export function sizeOf(value: Expression): number {
   if (value.kind !== 'call') return 1;
-  if (!sizes.has(value)) sizes.set(value, value.args.reduce((sum, arg) => sum + sizeOf(arg), 1));
+  if (!sizes.has(value))
+    sizes.set(
+      value,
+      value.args.reduce((sum, arg) => sum + sizeOf(arg), 1),
+    );
   return sizes.get(value)!;
 }
 
@@ -65,7 +69,8 @@ export class ExpressionBinder {
 
   bind(node: Node): Expression {
     if (this.#bound.has(node)) return this.#bound.get(node)!;
-    if (++this.#depth > LIMITS.expressionDepth) throw overLimit("The expression's depth", LIMITS.expressionDepth, node.at);
+    if (++this.#depth > LIMITS.expressionDepth)
+      throw overLimit("The expression's depth", LIMITS.expressionDepth, node.at);
     const value = this.#extension?.(node, this) ?? this.#bindPlain(node);
     this.#depth--;
     if (sizeOf(value) > MAX_SIZE) throw overLimit("The expression's size", MAX_SIZE, node.at);
@@ -104,7 +109,10 @@ export class ExpressionBinder {
   }
 
   #resolve(parts: string[], at: Place): Expression {
-    const isPi = parts.length === 1 && parts[0].toUpperCase() === 'PI' && !this.scope.entries.some(({ name }) => name === parts[0]);
+    const isPi =
+      parts.length === 1 &&
+      parts[0].toUpperCase() === 'PI' &&
+      !this.scope.entries.some(({ name }) => name === parts[0]);
     return isPi ? SCALAR_FUNCTIONS.resolve([], this.site('PI', at)) : this.scope.resolve(parts, at);
   }
 
@@ -112,19 +120,26 @@ export class ExpressionBinder {
     const { name, at } = node;
     const [first] = node.args;
     if (name === 'NEGATE' && first.kind === 'literal' && first.form === 'number') return bindNumber(first, true);
-    if (node.over) throw invalid('OVER can be used only in the SELECT list and in QUALIFY, and not inside an aggregate.', at);
+    if (node.over)
+      throw invalid('OVER can be used only in the SELECT list and in QUALIFY, and not inside an aggregate.', at);
     const misplaced = MISPLACED.find(([names]) => names.test(name));
     const own = this.settings.functions.get(name);
     if (misplaced && !own) throw invalid(`${name} ${misplaced[1]}.`, at);
     if (isAggregate(node, this.settings)) {
-      throw invalid(`The aggregate ${name} cannot be used here.`, at, 'Filter on it with HAVING, or put it in a subquery.');
+      throw invalid(
+        `The aggregate ${name} cannot be used here.`,
+        at,
+        'Filter on it with HAVING, or put it in a subquery.',
+      );
     }
-    if (own?.kind === 'table') throw invalid(`${name} is a table function.`, at, `Use FROM t, LATERAL TABLE(${name}(…)).`);
+    if (own?.kind === 'table')
+      throw invalid(`${name} is a table function.`, at, `Use FROM t, LATERAL TABLE(${name}(…)).`);
     if (!own && !SCALAR_FUNCTIONS.has(name)) {
       const names = [...SCALAR_FUNCTIONS.names(), ...AGGREGATE_FUNCTIONS.names(), ...this.settings.functions.keys()];
       throw invalid(`There is no function '${name}'.${suggest(name, names)}`, at);
     }
-    if (node.distinct || node.filter) throw invalid(`${name} is not an aggregate, so it takes no DISTINCT or FILTER.`, at);
+    if (node.distinct || node.filter)
+      throw invalid(`${name} is not an aggregate, so it takes no DISTINCT or FILTER.`, at);
     if (node.argumentNames?.some(Boolean)) throw unsupported(`A named argument of ${name}`, at);
     const args = node.args.map((arg) => this.bind(arg));
     const site = { ...this.site(name, at), type: node.type && resolveType(node.type) };
@@ -147,7 +162,8 @@ export function findCalls(nodes: readonly (Node | undefined)[], test: (call: Cal
     else if (node.kind === 'call' && test(node)) found.push(node);
     else if (node.kind === 'call') {
       const { partitionBy = [], orderBy = [] } = node.over ?? {};
-      for (const part of [...node.args, ...partitionBy, ...orderBy.map((item) => item.value)].reverse()) pending.push(part);
+      for (const part of [...node.args, ...partitionBy, ...orderBy.map((item) => item.value)].reverse())
+        pending.push(part);
     }
   }
   return found;

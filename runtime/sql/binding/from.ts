@@ -24,12 +24,16 @@ type FunctionSource = Extract<From, { kind: 'function' }>;
 export const oneRow = (): Source => ({ relation: { kind: 'values', columns: [], rows: [[]] }, entries: [] });
 
 export function sourceOf({ relation, fields }: BoundQuery): Source {
-  return { relation, entries: fields.map(({ name, column, type }) => ({ name, value: { kind: 'column', column, type } })) };
+  return {
+    relation,
+    entries: fields.map(({ name, column, type }) => ({ name, value: { kind: 'column', column, type } })),
+  };
 }
 
 export function renamed<T extends { name: string }>(items: T[], names: readonly Name[] | undefined): T[] {
   if (!names) return items;
-  if (names.length !== items.length) throw invalid(`There are ${names.length} names for ${items.length} columns.`, names[0].at);
+  if (names.length !== items.length)
+    throw invalid(`There are ${names.length} names for ${items.length} columns.`, names[0].at);
   return items.map((item, index) => ({ ...item, name: names[index].text }));
 }
 
@@ -60,8 +64,13 @@ export class FromBinder {
     }
     if (from.asOf && !joined) throw unsupported('FOR SYSTEM_TIME AS OF outside the right side of a join', from.at);
     const named = from.kind === 'named';
-    const query = named ? this.#context.bindName(from.name, from.hints) : this.#context.bindQuery(from.query, this.#outer);
-    return { relation: query.relation, entries: aliased(sourceOf(query).entries, from.alias, named ? from.name.text : undefined) };
+    const query = named
+      ? this.#context.bindName(from.name, from.hints)
+      : this.#context.bindQuery(from.query, this.#outer);
+    return {
+      relation: query.relation,
+      entries: aliased(sourceOf(query).entries, from.alias, named ? from.name.text : undefined),
+    };
   }
 
   #binder(entries: Entry[]): ExpressionBinder {
@@ -71,16 +80,32 @@ export class FromBinder {
   #windows({ call, alias }: FunctionSource): Source {
     const given = windowArguments(call, ['DATA', 'TIMECOL']);
     const [data, descriptor] = [given.get('DATA')!, given.get('TIMECOL')!];
-    const table = data.kind === 'subquery' ? { kind: 'derived' as const, query: data.query, lateral: false, at: data.at } : undefined;
+    const table =
+      data.kind === 'subquery'
+        ? { kind: 'derived' as const, query: data.query, lateral: false, at: data.at }
+        : undefined;
     const from = data.kind === 'table' ? data.source : table;
     if (!from || descriptor.kind !== 'call' || descriptor.name !== 'DESCRIPTOR' || descriptor.args.length !== 1) {
-      throw invalid(`${call.name} starts with a table and its time column.`, call.at, `Write ${call.name}(TABLE t, DESCRIPTOR(ts), …).`);
+      throw invalid(
+        `${call.name} starts with a table and its time column.`,
+        call.at,
+        `Write ${call.name}(TABLE t, DESCRIPTOR(ts), …).`,
+      );
     }
     const partition = data.kind === 'table' ? data.partitionBy : [];
     if (partition.length > 0 && call.name !== 'SESSION') throw invalid('Only SESSION takes PARTITION BY.', data.at);
     const { relation, entries } = this.bind(from);
-    const windows = windowsOver(relation, call, given.set('TIMECOL', descriptor.args[0]), partition, this.#binder(entries));
-    const added = [windows.start, windows.end, windows.last].map((column) => ({ name: column.name, value: reference(column) }));
+    const windows = windowsOver(
+      relation,
+      call,
+      given.set('TIMECOL', descriptor.args[0]),
+      partition,
+      this.#binder(entries),
+    );
+    const added = [windows.start, windows.end, windows.last].map((column) => ({
+      name: column.name,
+      value: reference(column),
+    }));
     return { relation: windows, entries: aliased([...entries, ...added], alias) };
   }
 
@@ -98,7 +123,9 @@ export class FromBinder {
     const { kind, children } = args[0].type;
     if (kind === 'ARRAY') return args[0];
     if (kind === 'MULTISET') {
-      return strict('ELEMENTS', args, arrayOf(children[0]), (bag) => [...bag].flatMap(([item, count]) => Array(count).fill(item)));
+      return strict('ELEMENTS', args, arrayOf(children[0]), (bag) =>
+        [...bag].flatMap(([item, count]) => Array(count).fill(item)),
+      );
     }
     if (kind !== 'MAP') throw invalid(`UNNEST cannot take ${typeName(args[0].type)}.`, at);
     const entry: Type = rowOf(children.map((type, index) => ({ name: index ? 'VALUE' : 'KEY', type })));
@@ -111,9 +138,10 @@ export class FromBinder {
     const element = { name: alias?.name.text ?? 'EXPR$0', type: withNulls(type, outer || !type.notNull) };
     const position = { name: 'ORDINALITY', type: INT };
     const spread = type.names && alias?.columns?.length !== 1 + Number(ordinality);
-    const entries = spread || type.names?.length === 1
-      ? type.names!.map((name, index) => ({ name, value: fieldAt(reference(element), index) }))
-      : [{ name: element.name, value: reference(element) }];
+    const entries =
+      spread || type.names?.length === 1
+        ? type.names!.map((name, index) => ({ name, value: fieldAt(reference(element), index) }))
+        : [{ name: element.name, value: reference(element) }];
     if (ordinality) entries.push({ name: position.name, value: reference(position) });
     return {
       relation: { kind: 'unnest', input: left.relation, array, element, position, outer },
@@ -142,12 +170,16 @@ export class FromBinder {
     const { type, right: from, at } = join;
     const left = this.bind(join.left);
     if (from.kind === 'function' && !isWindowFunction(from.call.name)) return this.#joinFunction(left, join, from);
-    const right = from.kind === 'derived' && from.lateral ? this.#lateral(left, from) : { ...this.bind(from, true), ties: [] };
-    const twice = right.entries.find(({ table }) => table !== undefined && left.entries.some((entry) => entry.table === table));
+    const right =
+      from.kind === 'derived' && from.lateral ? this.#lateral(left, from) : { ...this.bind(from, true), ties: [] };
+    const twice = right.entries.find(
+      ({ table }) => table !== undefined && left.entries.some((entry) => entry.table === table),
+    );
     if (twice) throw invalid(`The name '${twice.table}' is used twice in FROM.`, from.at, 'Give one of them an alias.');
     const asOfNode = from.kind === 'named' || from.kind === 'derived' ? from.asOf : undefined;
     const asOf = asOfNode && columnOf(this.#binder(left.entries).bind(asOfNode));
-    if (asOfNode && !asOf) throw invalid("FOR SYSTEM_TIME AS OF needs a time attribute of the join's left side.", asOfNode.at);
+    if (asOfNode && !asOf)
+      throw invalid("FOR SYSTEM_TIME AS OF needs a time attribute of the join's left side.", asOfNode.at);
     const sides = [
       type === 'right' || type === 'full' ? nullable(left.entries) : left.entries,
       type === 'left' || type === 'full' ? nullable(right.entries) : right.entries,
@@ -173,7 +205,9 @@ export class FromBinder {
     const site = { name: 'USING', zone: this.#context.zone, at };
     const pairs = names.map((name) => sides.map((side) => new Scope(side).resolve([name.text], name.at)));
     const merge = ([a, b]: Expression[]) => (type === 'full' ? coalesce([a, b], site) : type === 'right' ? b : a);
-    const rest = sides.flat().map((entry) => (names.some(({ text }) => text === entry.name) ? { ...entry, merged: true } : entry));
+    const rest = sides
+      .flat()
+      .map((entry) => (names.some(({ text }) => text === entry.name) ? { ...entry, merged: true } : entry));
     return {
       entries: [...pairs.map((pair, index) => ({ name: names[index].text, value: merge(pair) })), ...rest],
       equalities: pairs.map(([a, b]) => compare('=', a, b, site)),

@@ -13,14 +13,24 @@ import {
 import { AGGREGATE_FUNCTIONS } from '../functions/aggregates.ts';
 import { and, isNull, not } from '../functions/logic.ts';
 import { LIMITS, overLimit } from '../limits.ts';
-import { type AggregateCall, columnsMadeIn, Computation, type Node as PlanNode, type Relation } from '../planning/relation.ts';
+import {
+  type AggregateCall,
+  columnsMadeIn,
+  Computation,
+  type Node as PlanNode,
+  type Relation,
+} from '../planning/relation.ts';
 import type { CallNode, Node } from '../syntax/ast.ts';
 import { arrayOf, BIGINT, INT, withNulls } from '../types/types.ts';
 import { type ExpressionBinder, places } from './expressions.ts';
 import type { SubqueryHost } from './subqueries.ts';
 import { windowArguments, windowsOver } from './windows.ts';
 
-export function bindAggregateCall(node: CallNode, bind: (node: Node) => Expression, binder: ExpressionBinder): AggregateCall {
+export function bindAggregateCall(
+  node: CallNode,
+  bind: (node: Node) => Expression,
+  binder: ExpressionBinder,
+): AggregateCall {
   const { name, at, distinct } = node;
   const countsRows = name === 'COUNT' && node.args[0]?.kind === 'star' && node.args[0].parts.length === 0;
   const args = countsRows ? [] : node.args.map(bind);
@@ -31,7 +41,12 @@ export function bindAggregateCall(node: CallNode, bind: (node: Node) => Expressi
   if (filters[0] && filters[0].type.kind !== 'BOOLEAN') throw invalid('FILTER needs a BOOLEAN.', node.filter!.at);
   if (node.ignoreNulls && name === 'LAG') throw unsupported('IGNORE NULLS with LAG', at);
   if (node.ignoreNulls && aggregate.takesNulls) filters.push(not(isNull(args[0])));
-  return { ...aggregate, distinct, filter: filters.length > 0 ? and(filters) : undefined, column: { name, type: aggregate.type } };
+  return {
+    ...aggregate,
+    distinct,
+    filter: filters.length > 0 ? and(filters) : undefined,
+    column: { name, type: aggregate.type },
+  };
 }
 
 const isCallOf = (node: Node, names: RegExp): node is CallNode => node.kind === 'call' && names.test(node.name);
@@ -42,10 +57,13 @@ function groupingSets(items: readonly Node[], at: Place): Node[][] {
   };
   const members = (node: Node) => (isCallOf(node, /^ROW$/) ? node.args : [node]);
   const product = (factors: Node[][][]) =>
-    factors.reduce<Node[][]>((sets, factor) => {
-      check(sets.length * factor.length);
-      return sets.flatMap((set) => factor.map((more) => [...set, ...more]));
-    }, [[]]);
+    factors.reduce<Node[][]>(
+      (sets, factor) => {
+        check(sets.length * factor.length);
+        return sets.flatMap((set) => factor.map((more) => [...set, ...more]));
+      },
+      [[]],
+    );
   const setsOf = (node: Node): Node[][] => {
     if (!isCallOf(node, /^(GROUPING SETS|CUBE|ROLLUP)$/)) return [members(node)];
     const { name, args } = node;
@@ -68,7 +86,14 @@ export class Grouping {
   readonly #set: Column = { name: 'grouping set', type: INT };
   #window: { call: CallNode; node: PlanNode<'windows'> } | undefined;
 
-  constructor(host: SubqueryHost, binder: ExpressionBinder, groupBy: readonly Node[], calls: readonly CallNode[], at: Place, ttl?: number) {
+  constructor(
+    host: SubqueryHost,
+    binder: ExpressionBinder,
+    groupBy: readonly Node[],
+    calls: readonly CallNode[],
+    at: Place,
+    ttl?: number,
+  ) {
     this.#binder = binder;
     const [window, second] = groupBy.filter((item) => isCallOf(item, /^(TUMBLE|HOP|SESSION)$/));
     if (second) throw invalid('GROUP BY takes one window.', second.at);
@@ -78,12 +103,18 @@ export class Grouping {
       const index = values.findIndex((known) => sameExpression(known, value));
       return index >= 0 ? index : values.push(value) - 1;
     };
-    this.#sets = groupingSets(groupBy.filter((item) => item !== window), at).map((set) => set.map(indexOf));
+    this.#sets = groupingSets(
+      groupBy.filter((item) => item !== window),
+      at,
+    ).map((set) => set.map(indexOf));
     const bound = calls.map((call) => bindAggregateCall(call, (node) => binder.bind(node), binder));
     calls.forEach((call, index) => this.#results.set(call, reference(bound[index].column)));
 
     const computation = new Computation();
-    this.#keys = values.map((value, index) => ({ value, column: computation.column(this.#masked(value, index), 'key') }));
+    this.#keys = values.map((value, index) => ({
+      value,
+      column: computation.column(this.#masked(value, index), 'key'),
+    }));
     const keys = this.#keys.map((key) => key.column);
     let input = host.relation;
     if (this.#sets.length > 1) {
@@ -104,11 +135,14 @@ export class Grouping {
 
   /** Binds the calls that mean something only above this aggregation. */
   bind(node: Node): Expression | undefined {
-    if (isCallOf(node, /^(GROUPING|GROUPING_ID|GROUP_ID)$/)) return this.#groupingBits(node);
-    if (!this.#window || !isCallOf(node, /^(TUMBLE|HOP|SESSION)_(START|END|ROWTIME|PROCTIME)$/)) return this.#results.get(node);
+    if (node.kind !== 'call') return undefined;
+    if (/^(GROUPING|GROUPING_ID|GROUP_ID)$/.test(node.name)) return this.#groupingBits(node);
+    if (!this.#window || !/^(TUMBLE|HOP|SESSION)_(START|END|ROWTIME|PROCTIME)$/.test(node.name))
+      return this.#results.get(node);
     const { call, node: windows } = this.#window;
     const [kind, part] = node.name.split('_');
-    const same = (arg: Node, index: number) => sameExpression(this.#binder.bind(arg), this.#binder.bind(call.args[index]));
+    const same = (arg: Node, index: number) =>
+      sameExpression(this.#binder.bind(arg), this.#binder.bind(call.args[index]));
     if (kind !== call.name || node.args.length !== call.args.length || !node.args.every(same)) return undefined;
     return reference(part === 'START' ? windows.start : part === 'END' ? windows.end : windows.last);
   }
@@ -117,7 +151,8 @@ export class Grouping {
   readonly finish = (value: Expression, at?: Place): Expression =>
     rewrite(value, (part) => {
       const key = this.#keys.find((each) => sameExpression(each.value, part));
-      if (key) return { kind: 'column', column: key.column, type: key.column.type.notNull ? part.type : withNulls(part.type) };
+      if (key)
+        return { kind: 'column', column: key.column, type: key.column.type.notNull ? part.type : withNulls(part.type) };
       if (part.kind !== 'column' || !this.#hidden.has(part.column)) return undefined;
       const fix = 'Add it to GROUP BY, or use it inside an aggregate.';
       throw invalid(`The column '${part.column.name}' is not being grouped.`, places.get(part) ?? at, fix);
@@ -128,7 +163,12 @@ export class Grouping {
     const present = this.#sets.map((set) => set.includes(index));
     if (!present.includes(false)) return value;
     const name = `IN SETS ${present.map(Number).join('')}`;
-    return special(name, [reference(this.#set), value], withNulls(value.type), ([set, x], code) => `(${code.constant(present)}[${set}] ? ${x} : null)`);
+    return special(
+      name,
+      [reference(this.#set), value],
+      withNulls(value.type),
+      ([set, x], code) => `(${code.constant(present)}[${set}] ? ${x} : null)`,
+    );
   }
 
   #groupingBits({ name, args }: CallNode): Expression {

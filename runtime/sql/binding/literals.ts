@@ -29,11 +29,15 @@ export function bindNumber({ text, at }: LiteralNode, negative = false): Express
   }
   const [whole, fraction = ''] = text.split('.');
   const precision = Math.max(whole.replace(/^0+/, '').length, 1) + fraction.length;
-  if (precision > MAX_PRECISION + 1) throw invalid(`The number ${quoted(text)} has more than ${MAX_PRECISION} digits.`, at);
+  if (precision > MAX_PRECISION + 1)
+    throw invalid(`The number ${quoted(text)} has more than ${MAX_PRECISION} digits.`, at);
   const magnitude = parseDecimal(text, fraction.length)!;
   const value = negative ? negate(magnitude) : magnitude;
   const fits = (bits: bigint) => fraction === '' && value >= -(2n ** bits) && value < 2n ** bits;
-  return literal(value, fits(31n) ? INT : fits(63n) ? BIGINT : decimal(Math.min(precision, MAX_PRECISION), fraction.length));
+  return literal(
+    value,
+    fits(31n) ? INT : fits(63n) ? BIGINT : decimal(Math.min(precision, MAX_PRECISION), fraction.length),
+  );
 }
 
 export function bindLiteral(node: LiteralNode): Expression {
@@ -49,7 +53,10 @@ export function bindLiteral(node: LiteralNode): Expression {
     case 'string':
       return literal(text, sized('CHAR', text.length));
     case 'binary':
-      return literal(bytesOf(checked(/^([\da-f]{2})*$/i.exec(text)?.[0], "X'7f00'"), 'hex'), sized('BINARY', text.length / 2));
+      return literal(
+        bytesOf(checked(/^([\da-f]{2})*$/i.exec(text)?.[0], "X'7f00'"), 'hex'),
+        sized('BINARY', text.length / 2),
+      );
     case 'boolean':
       return literal(text === 'UNKNOWN' ? null : text === 'TRUE', BOOLEAN);
     case 'null':
@@ -61,7 +68,10 @@ export function bindLiteral(node: LiteralNode): Expression {
     case 'time':
       return literal(checked(parseTime(text), "TIME '23:59:00'"), sized('TIME', Math.min(digits, 3)));
     case 'timestamp':
-      return literal(checked(parseTimestamp(text, false), "TIMESTAMP '2024-12-31 23:59:00'"), sized('TIMESTAMP', digits));
+      return literal(
+        checked(parseTimestamp(text, false), "TIMESTAMP '2024-12-31 23:59:00'"),
+        sized('TIMESTAMP', digits),
+      );
   }
 }
 

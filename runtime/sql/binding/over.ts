@@ -10,26 +10,46 @@ import { bindAggregateCall } from './grouping.ts';
 /** NULL is the lowest value unless the query says otherwise. */
 export function sortKey({ value, descending, nulls }: OrderItem, bound: Expression, computation: Computation): SortKey {
   if (isMapLike(bound.type)) throw invalid('Maps have no order.', value.at);
-  return { column: computation.column(bound, 'order'), descending, nullsFirst: nulls ? nulls === 'first' : !descending };
+  return {
+    column: computation.column(bound, 'order'),
+    descending,
+    nullsFirst: nulls ? nulls === 'first' : !descending,
+  };
 }
 
 function resolveWindow(window: WindowNode, named: Select['windows']): WindowNode {
   if (!window.base) return window;
   const { text, at } = window.base;
   const index = named.findIndex(({ name }) => name.text === text);
-  if (index < 0) throw invalid(`There is no window '${text}'.${suggest(text, named.map(({ name }) => name.text), 'windows')}`, at);
+  if (index < 0)
+    throw invalid(
+      `There is no window '${text}'.${suggest(
+        text,
+        named.map(({ name }) => name.text),
+        'windows',
+      )}`,
+      at,
+    );
   const base = resolveWindow(named[index].window, named.toSpliced(index, 1));
-  return { ...base, orderBy: window.orderBy.length > 0 ? window.orderBy : base.orderBy, frame: window.frame ?? base.frame };
+  return {
+    ...base,
+    orderBy: window.orderBy.length > 0 ? window.orderBy : base.orderBy,
+    frame: window.frame ?? base.frame,
+  };
 }
 
 function extentOf({ frame, at }: WindowNode, bind: (node: Node) => Expression): number {
   if (!frame) return Infinity;
-  if (frame.to !== 'current' || frame.from === 'following') throw unsupported('A frame that does not end at CURRENT ROW', at);
+  if (frame.to !== 'current' || frame.from === 'following')
+    throw unsupported('A frame that does not end at CURRENT ROW', at);
   if (typeof frame.from === 'string') return frame.from === 'current' ? 0 : Infinity;
   const value = bind(frame.from);
   const fits = frame.unit === 'rows' ? isInteger(value.type) : value.type.kind === 'INTERVAL SECOND';
   if (value.kind === 'literal' && fits && value.value >= 0) return Number(value.value);
-  throw invalid(frame.unit === 'rows' ? 'ROWS needs a number of rows.' : 'RANGE needs an interval of days or less.', frame.from.at);
+  throw invalid(
+    frame.unit === 'rows' ? 'ROWS needs a number of rows.' : 'RANGE needs an interval of days or less.',
+    frame.from.at,
+  );
 }
 
 /** Gives the result of each call, and a function that puts the steps that make them on a relation. */
@@ -54,13 +74,25 @@ export function bindOverCalls(
     const extent = extentOf(window, bind);
     const [partition, order] = [window.partitionBy.map(bind), window.orderBy.map((item) => bind(item.value))];
     const values = [...partition, ...order];
-    const signature = [ranks && name, unit, extent, partition.length, window.orderBy.map((item) => [item.descending, item.nulls])].join();
-    let step = steps.find((each) => each.signature === signature && each.values.every((value, i) => sameExpression(value, values[i])));
+    const signature = [
+      ranks && name,
+      unit,
+      extent,
+      partition.length,
+      window.orderBy.map((item) => [item.descending, item.nulls]),
+    ].join();
+    let step = steps.find(
+      (each) => each.signature === signature && each.values.every((value, i) => sameExpression(value, values[i])),
+    );
     if (!step) {
       const keys = window.orderBy.map((item, index) => sortKey(item, order[index], computation));
       const rank = ranks ? { name, column: { name, type: withNulls(BIGINT, false) } } : undefined;
       const columns = partition.map((value) => computation.column(value, 'partition'));
-      step = { signature, values, node: { kind: 'over', partition: columns, order: keys, unit, extent, calls: [], rank, at } };
+      step = {
+        signature,
+        values,
+        node: { kind: 'over', partition: columns, order: keys, unit, extent, calls: [], rank, at },
+      };
       steps.push(step);
     }
     if (!ranks) step.node.calls.push(bindAggregateCall(call, bind, binder));
@@ -68,5 +100,8 @@ export function bindOverCalls(
   }
   // A rank goes last, so that a filter on it can make it a Top-N.
   const nodes = steps.map((step) => step.node).sort((a, b) => Number(!!a.rank) - Number(!!b.rank));
-  return { results, over: (input) => nodes.reduce<Relation>((below, node) => ({ ...node, input: below }), computation.over(input)) };
+  return {
+    results,
+    over: (input) => nodes.reduce<Relation>((below, node) => ({ ...node, input: below }), computation.over(input)),
+  };
 }

@@ -29,12 +29,14 @@ export function lookUp(names: Names, { text, at }: Name): Table | View {
   return found;
 }
 
-export const hintedOptions = (hints: readonly Hint[]) => hints.flatMap((hint) => (hint.name === 'OPTIONS' ? hint.options : []));
+export const hintedOptions = (hints: readonly Hint[]) =>
+  hints.flatMap((hint) => (hint.name === 'OPTIONS' ? hint.options : []));
 
 const depths = new WeakMap<Relation, number>();
 
 function depthOf(node: Relation): number {
-  if (!depths.has(node)) depths.set(node, inputsOf(node).reduce((most, input) => Math.max(most, depthOf(input)), 0) + 1);
+  if (!depths.has(node))
+    depths.set(node, inputsOf(node).reduce((most, input) => Math.max(most, depthOf(input)), 0) + 1);
   return depths.get(node)!;
 }
 
@@ -53,12 +55,16 @@ class QueryBinder implements QueryContext {
 
   bindQuery(query: Query, outer: Scope | undefined): BoundQuery {
     // Only the outermost query has an order.
-    return this.bindOutermost(query.kind === 'ordered' && query.limit === undefined && !query.offset ? query.body : query, outer);
+    return this.bindOutermost(
+      query.kind === 'ordered' && query.limit === undefined && !query.offset ? query.body : query,
+      outer,
+    );
   }
 
   bindOutermost(query: Query, outer: Scope | undefined): BoundQuery {
     this.#count(query.at);
-    if (++this.#used.nesting > LIMITS.planDepth / 2) throw overLimit('The nesting of views', LIMITS.planDepth / 2, query.at);
+    if (++this.#used.nesting > LIMITS.planDepth / 2)
+      throw overLimit('The nesting of views', LIMITS.planDepth / 2, query.at);
     const bound = this.#bind(query, outer);
     this.#used.nesting--;
     if (depthOf(bound.relation) > LIMITS.planDepth) throw overLimit("The plan's depth", LIMITS.planDepth, query.at);
@@ -82,7 +88,8 @@ class QueryBinder implements QueryContext {
   }
 
   #count(at: Place): void {
-    if (++this.#used.relations > LIMITS.relations) throw overLimit('The number of tables and subqueries', LIMITS.relations, at);
+    if (++this.#used.relations > LIMITS.relations)
+      throw overLimit('The number of tables and subqueries', LIMITS.relations, at);
   }
 
   #bind(query: Query, outer: Scope | undefined): BoundQuery {
@@ -102,7 +109,11 @@ class QueryBinder implements QueryContext {
         const { operator, all } = query;
         const operands = [query.right];
         let { left } = query;
-        for (; operator === 'UNION' && left.kind === 'set' && left.operator === operator && left.all === all; left = left.left) {
+        for (
+          ;
+          operator === 'UNION' && left.kind === 'set' && left.operator === operator && left.all === all;
+          left = left.left
+        ) {
           operands.push(left.right);
         }
         const sides = [left, ...operands.reverse()].map((side) => this.bindQuery(side, outer));
@@ -114,7 +125,9 @@ class QueryBinder implements QueryContext {
         const { entries } = sourceOf(body);
         const binder = new ExpressionBinder(new Scope(entries, outer), this);
         const computation = new Computation();
-        const order = query.orderBy.map((item) => sortKey(item, orderedItem(item.value, entries)?.value ?? binder.bind(item.value), computation));
+        const order = query.orderBy.map((item) =>
+          sortKey(item, orderedItem(item.value, entries)?.value ?? binder.bind(item.value), computation),
+        );
         return { relation: ordered(computation.over(body.relation), order, query), fields: body.fields };
       }
     }
@@ -122,14 +135,27 @@ class QueryBinder implements QueryContext {
 
   #values({ rows, at }: Extract<Query, { kind: 'values' }>): BoundQuery {
     const uneven = rows.find((row) => row.length !== rows[0].length);
-    if (uneven) throw invalid(`This row has ${uneven.length} values, but the first has ${rows[0].length}.`, uneven[0].at);
+    if (uneven)
+      throw invalid(`This row has ${uneven.length} values, but the first has ${rows[0].length}.`, uneven[0].at);
     const binder = new ExpressionBinder(new Scope([]), this);
-    const cells = rows[0].map((_, index) => unify(rows.map((row) => binder.bind(row[index])), binder.site('VALUES', at)));
+    const cells = rows[0].map((_, index) =>
+      unify(
+        rows.map((row) => binder.bind(row[index])),
+        binder.site('VALUES', at),
+      ),
+    );
     const columns = cells.map((values, index) => {
-      return { name: `EXPR$${index}`, type: { ...values[0].type, notNull: values.every((value) => value.type.notNull) } };
+      return {
+        name: `EXPR$${index}`,
+        type: { ...values[0].type, notNull: values.every((value) => value.type.notNull) },
+      };
     });
     return {
-      relation: { kind: 'values', columns, rows: rows.map((_, index) => cells.map((values) => evaluateConstant(values[index]))) },
+      relation: {
+        kind: 'values',
+        columns,
+        rows: rows.map((_, index) => cells.map((values) => evaluateConstant(values[index]))),
+      },
       fields: columns.map((column) => ({ ...column, column })),
     };
   }

@@ -53,10 +53,16 @@ export class Scope {
   #find(parts: readonly string[], at: Place): { entry: Entry; path: readonly string[] } | undefined {
     const qualified = parts.length > 1 && this.entries.some((entry) => entry.table === parts[0]);
     const [name, ...path] = parts.slice(qualified ? 1 : 0);
-    const matches = (this.#byName.get(name) ?? []).filter((entry) => (qualified ? entry.table === parts[0] : !entry.merged));
+    const matches = (this.#byName.get(name) ?? []).filter((entry) =>
+      qualified ? entry.table === parts[0] : !entry.merged,
+    );
     if (matches.length > 1) {
       const choices = matches.flatMap((entry) => (entry.table && !qualified ? `${entry.table}.${name}` : []));
-      throw invalid(`The column '${name}' is ambiguous.`, at, choices.length > 1 ? `Write ${choices.join(' or ')}.` : undefined);
+      throw invalid(
+        `The column '${name}' is ambiguous.`,
+        at,
+        choices.length > 1 ? `Write ${choices.join(' or ')}.` : undefined,
+      );
     }
     if (matches.length === 1) return { entry: matches[0], path };
     if (!qualified) return this.outer && this.outer.#find(parts, at);

@@ -38,7 +38,12 @@ export function orderedItem<T extends { name: string }>(node: Node, items: reado
   return item;
 }
 
-export function bindSelect(select: Select, context: QueryContext, outer: Scope | undefined, ordering?: Ordering): BoundQuery {
+export function bindSelect(
+  select: Select,
+  context: QueryContext,
+  outer: Scope | undefined,
+  ordering?: Ordering,
+): BoundQuery {
   const hinted = select.hints.filter((hint) => hint.name === 'STATE_TTL').flatMap((hint) => hint.options);
   const from = new FromBinder(context, outer, new Map(hinted.map((option) => [option.key, parseDuration(option)])));
   const source = select.from ? from.bind(select.from) : oneRow();
@@ -47,22 +52,37 @@ export function bindSelect(select: Select, context: QueryContext, outer: Scope |
   const rowBinder = new ExpressionBinder(scope, context, below.bind);
   if (select.where) below.filter(select.where, rowBinder, 'WHERE');
 
-  const upper = [...select.items.map((item) => item.value), select.qualify, ...(ordering?.orderBy.map((item) => item.value) ?? [])];
+  const upper = [
+    ...select.items.map((item) => item.value),
+    select.qualify,
+    ...(ordering?.orderBy.map((item) => item.value) ?? []),
+  ];
   const isGrouped = (call: CallNode) => !call.over && call.name !== 'LAG' && isAggregate(call, context);
   const aggregates = findCalls([...upper, select.having], isGrouped);
   const groups = select.groupBy !== undefined || select.having !== undefined || aggregates.length > 0;
-  const grouping = groups ? new Grouping(below, rowBinder, select.groupBy ?? [], aggregates, select.at, from.ttlOf(select.from)) : undefined;
+  const grouping = groups
+    ? new Grouping(below, rowBinder, select.groupBy ?? [], aggregates, select.at, from.ttlOf(select.from))
+    : undefined;
 
   const finish = (value: Expression) => grouping?.finish(value, select.at) ?? value;
   const host = new SubqueryHost(grouping?.relation ?? below.relation, context, finish);
   const overResults = new Map<Node, Expression>();
   const binderIn = (names: Scope) =>
-    new ExpressionBinder(names, context, (node, self) => overResults.get(node) ?? grouping?.bind(node) ?? host.bind(node, self));
+    new ExpressionBinder(
+      names,
+      context,
+      (node, self) => overResults.get(node) ?? grouping?.bind(node) ?? host.bind(node, self),
+    );
   const binder = binderIn(scope);
   const bind = (node: Node) => finish(binder.bind(node));
   if (select.having) host.filter(select.having, binder, 'HAVING');
 
-  const { results, over } = bindOverCalls(findCalls(upper, (call) => call.over !== undefined), select.windows, bind, binder);
+  const { results, over } = bindOverCalls(
+    findCalls(upper, (call) => call.over !== undefined),
+    select.windows,
+    bind,
+    binder,
+  );
   for (const [node, value] of results) overResults.set(node, value);
   host.relation = over(host.relation);
 
@@ -70,7 +90,9 @@ export function bindSelect(select: Select, context: QueryContext, outer: Scope |
   for (const { value, alias } of select.items) {
     if (value.kind === 'star') {
       if (!select.from) throw invalid('SELECT * needs a FROM.', value.at);
-      items.push(...scope.expand(value.parts, value.at).map((entry) => ({ name: entry.name, value: finish(entry.value) })));
+      items.push(
+        ...scope.expand(value.parts, value.at).map((entry) => ({ name: entry.name, value: finish(entry.value) })),
+      );
     } else {
       const own = value.kind === 'name' ? value.parts.at(-1) : value.kind === 'field' ? value.name : undefined;
       items.push({ name: alias?.text ?? own ?? `EXPR$${items.length}`, value: bind(value) });
@@ -86,12 +108,19 @@ export function bindSelect(select: Select, context: QueryContext, outer: Scope |
   const order = ordering?.orderBy.map((item) => {
     const value = orderedItem(item.value, items)?.value ?? finish(aliasBinder.bind(item.value));
     const field = fields[items.findIndex((each) => sameExpression(each.value, value))];
-    if (!field && select.distinct) throw invalid('With DISTINCT, ORDER BY can use only what is selected.', item.value.at);
+    if (!field && select.distinct)
+      throw invalid('With DISTINCT, ORDER BY can use only what is selected.', item.value.at);
     return sortKey(item, field ? { kind: 'column', ...field } : value, computation);
   });
   let relation = computation.over(host.relation);
   if (select.distinct) {
-    relation = { kind: 'aggregate', input: relation, keys: [...new Set(fields.map((field) => field.column))], calls: [], at: select.at };
+    relation = {
+      kind: 'aggregate',
+      input: relation,
+      keys: [...new Set(fields.map((field) => field.column))],
+      calls: [],
+      at: select.at,
+    };
   }
   return { relation: ordering ? ordered(relation, order!, ordering) : relation, fields };
 }

@@ -39,14 +39,19 @@ interface Pulled {
 }
 
 const cannotPull = (at: Place) =>
-  unsupported('A subquery that reads the outer query in this way', at, 'Tie them by equalities in its WHERE, or use a join.');
+  unsupported(
+    'A subquery that reads the outer query in this way',
+    at,
+    'Tie them by equalities in its WHERE, or use a join.',
+  );
 
 /** Turns `inner = outer` conditions into keys, so that a grouping can run once for all outer rows. */
 function groupedBy({ relation, conditions }: Pulled, at: Place) {
   const computation = new Computation();
   const keys: Column[] = [];
   const keyed = conditions.map((condition) => {
-    const isOuter = (value: Expression) => ![...columnsIn([value])].some((column) => columnsMadeIn(relation).has(column));
+    const isOuter = (value: Expression) =>
+      ![...columnsIn([value])].some((column) => columnsMadeIn(relation).has(column));
     if (isOuter(condition)) return condition;
     if (condition.kind !== 'call' || !/^(=|SAME)$/.test(condition.name)) throw cannotPull(at);
     const inner = condition.args.findIndex((arg) => readsOnly(arg, relation));
@@ -61,13 +66,17 @@ export function pullUp(node: Relation, at: Place): Pulled {
   const inputs = inputsOf(node).map((input) => pullUp(input, at));
   const conditions = inputs.flatMap((input) => input.conditions);
   const deferred = new Map(inputs.flatMap((input) => [...input.deferred]));
-  const relation = withInputs(node, inputs.map((input) => input.relation));
+  const relation = withInputs(
+    node,
+    inputs.map((input) => input.relation),
+  );
   const sort = (condition: Expression) => {
     const parts = conjuncts(substitute(condition, deferred));
     conditions.push(...parts.filter((part) => !readsOnly(part, relation)));
     return parts.filter((part) => readsOnly(part, relation));
   };
-  if (relation.kind === 'filter') return { relation: filtered(relation.input, sort(relation.condition)), conditions, deferred };
+  if (relation.kind === 'filter')
+    return { relation: filtered(relation.input, sort(relation.condition)), conditions, deferred };
   if (relation.kind === 'join' && relation.type === 'inner') {
     return { relation: { ...relation, condition: and(sort(relation.condition)) }, conditions, deferred };
   }
@@ -80,7 +89,8 @@ export function pullUp(node: Relation, at: Place): Pulled {
     return { relation: { ...relation, definitions }, conditions, deferred };
   }
   if ([...columnsReadBy(relation)].some((column) => !columnsMadeIn(relation).has(column))) throw cannotPull(at);
-  const throughLeft = relation.kind === 'join' && !/right|full/.test(relation.type) && inputs[1].conditions.length === 0;
+  const throughLeft =
+    relation.kind === 'join' && !/right|full/.test(relation.type) && inputs[1].conditions.length === 0;
   if (conditions.length === 0 || throughLeft || relation.kind === 'unnest') return { relation, conditions, deferred };
   if (relation.kind !== 'aggregate' && relation.kind !== 'top') throw cannotPull(at);
   const { input, keys, conditions: keyed } = groupedBy(inputs[0], at);
@@ -102,10 +112,15 @@ function membership(node: Subquery, binder: ExpressionBinder, context: QueryCont
   const { operand } = node;
   const operands = !operand ? [] : operand.kind === 'call' && operand.name === 'ROW' ? operand.args : [operand];
   if (operand && operands.length !== query.fields.length) {
-    throw invalid(`IN compares ${operands.length} value(s) with a subquery of ${query.fields.length} column(s).`, node.at);
+    throw invalid(
+      `IN compares ${operands.length} value(s) with a subquery of ${query.fields.length} column(s).`,
+      node.at,
+    );
   }
   const fields = pulledFields(query, pulled);
-  const equalities = operands.map((each, index) => compare('=', binder.bind(each), fields[index], binder.site('IN', node.at)));
+  const equalities = operands.map((each, index) =>
+    compare('=', binder.bind(each), fields[index], binder.site('IN', node.at)),
+  );
   const maybeEqual = equalities.map((equal) => (equal.type.notNull ? equal : or([equal, isNull(equal)])));
   return { right: pulled.relation, ties: pulled.conditions, equalities, maybeEqual };
 }
@@ -139,7 +154,9 @@ export class SubqueryHost {
       return { found: reference(mark), certain: test.equalities.every((equal) => equal.type.notNull) };
     };
     const { found, certain } = marked('equalities');
-    return certain ? found : caseOf([found, TRUE, marked('maybeEqual').found, literal(null, BOOLEAN), literal(false, BOOLEAN)]);
+    return certain
+      ? found
+      : caseOf([found, TRUE, marked('maybeEqual').found, literal(null, BOOLEAN), literal(false, BOOLEAN)]);
   };
 
   filter(condition: Node, binder: ExpressionBinder, clause: string): void {
@@ -156,7 +173,15 @@ export class SubqueryHost {
   }
 
   #join(type: 'semi' | 'anti' | 'mark' | 'left', right: Relation, conditions: Expression[], at: Place, mark?: Column) {
-    this.relation = { kind: 'join', type, left: this.relation, right, condition: this.#finish(and(conditions)), mark, at };
+    this.relation = {
+      kind: 'join',
+      type,
+      left: this.relation,
+      right,
+      condition: this.#finish(and(conditions)),
+      mark,
+      at,
+    };
   }
 
   #scalar({ query, at }: Subquery, binder: ExpressionBinder): Expression {
@@ -174,7 +199,8 @@ export class SubqueryHost {
     let late = value;
     for (; below.kind === 'compute'; below = below.input) late = substitute(late, below.definitions);
     if (below.kind === 'aggregate') {
-      const zeroed = (column: Column) => coalesce([reference(column), literal(0, BIGINT)], { name: 'COALESCE', zone: UTC, at });
+      const zeroed = (column: Column) =>
+        coalesce([reference(column), literal(0, BIGINT)], { name: 'COALESCE', zone: UTC, at });
       const counts = below.calls.filter((call) => call.name === 'COUNT');
       [relation, value] = [below, substitute(late, new Map(counts.map(({ column }) => [column, zeroed(column)])))];
     }

@@ -20,12 +20,18 @@ export const isWindowFunction = (name: string): name is WindowShape['kind'] => O
 /** The arguments by name. `leading` names those before the intervals. */
 export function windowArguments(call: CallNode, leading: string[]): Map<string, Node> {
   const names = [...leading, ...PARAMETERS[call.name as WindowShape['kind']]];
-  const given = new Map(call.args.map((arg, index) => [call.argumentNames?.[index]?.toUpperCase() ?? names[index], arg]));
+  const given = new Map(
+    call.args.map((arg, index) => [call.argumentNames?.[index]?.toUpperCase() ?? names[index], arg]),
+  );
   for (const [name, arg] of given) {
-    if (name && !names.includes(name)) throw invalid(`${call.name} has no argument ${name}.${suggest(name, names, 'arguments')}`, arg.at);
+    if (name && !names.includes(name))
+      throw invalid(`${call.name} has no argument ${name}.${suggest(name, names, 'arguments')}`, arg.at);
   }
   if (call.args.length > names.length || names.some((name) => name !== 'OFFSET' && !given.has(name))) {
-    throw invalid(`${call.name} takes ${names.map((name) => (name === 'OFFSET' ? 'optionally OFFSET' : name)).join(', ')}.`, call.at);
+    throw invalid(
+      `${call.name} takes ${names.map((name) => (name === 'OFFSET' ? 'optionally OFFSET' : name)).join(', ')}.`,
+      call.at,
+    );
   }
   return given;
 }
@@ -49,22 +55,35 @@ export function windowsOver(
     const value = binder.bind(node);
     const fits = value.type.kind === 'INTERVAL SECOND' || (parameter === 'OFFSET' && value.type.kind === 'TIME');
     if (value.kind !== 'literal' || !fits || (parameter !== 'OFFSET' && !(value.value > 0))) {
-      throw invalid(`The ${parameter} of ${name} must be a positive interval of days or less.`, node.at, "For example: INTERVAL '10' MINUTE.");
+      throw invalid(
+        `The ${parameter} of ${name} must be a positive interval of days or less.`,
+        node.at,
+        "For example: INTERVAL '10' MINUTE.",
+      );
     }
     return value.value as number;
   };
   const size = (millis('SIZE') ?? millis('GAP'))!;
   const step = millis('SLIDE') ?? millis('STEP') ?? size;
-  if (name === 'CUMULATE' && size % step !== 0) throw invalid('The size of CUMULATE must be a multiple of its step.', at);
-  if (size / step > LIMITS.windowsPerRow) throw overLimit('The number of windows for one row', LIMITS.windowsPerRow, at);
+  if (name === 'CUMULATE' && size % step !== 0)
+    throw invalid('The size of CUMULATE must be a multiple of its step.', at);
+  if (size / step > LIMITS.windowsPerRow)
+    throw overLimit('The number of windows for one row', LIMITS.windowsPerRow, at);
   const time = plainColumn(given.get('TIMECOL')!, binder);
-  if (!isTimestamp(time.type)) throw invalid(`A window needs a time column, but '${time.name}' is ${typeName(time.type)}.`, at);
+  if (!isTimestamp(time.type))
+    throw invalid(`A window needs a time column, but '${time.name}' is ${typeName(time.type)}.`, at);
   const local = time.type.kind === 'TIMESTAMP_LTZ';
   const column = (label: string, type = TIMESTAMP) => ({ name: label, type: withNulls(type, false) });
   return {
     kind: 'windows',
     input,
-    shape: { kind: name as WindowShape['kind'], size, step, offset: millis('OFFSET') ?? 0, zone: local ? binder.settings.zone : UTC },
+    shape: {
+      kind: name as WindowShape['kind'],
+      size,
+      step,
+      offset: millis('OFFSET') ?? 0,
+      zone: local ? binder.settings.zone : UTC,
+    },
     time,
     partition: partition.map((node) => plainColumn(node, binder)),
     start: column('window_start'),

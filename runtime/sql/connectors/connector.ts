@@ -19,7 +19,11 @@ export interface Reading {
   /** A column that is not in `used` when the first record is read may be left null. */
   source?(used: ReadonlySet<TableColumn>): Source<Value, Value>;
   /** Gives `{ row, found }` for each row, in order. */
-  lookUp?(rows: DataStream<Row>, by: TableColumn[], valuesOf: (row: Row) => Value[]): DataStream<{ row: Row; found: Row[] }>;
+  lookUp?(
+    rows: DataStream<Row>,
+    by: TableColumn[],
+    valuesOf: (row: Row) => Value[],
+  ): DataStream<{ row: Row; found: Row[] }>;
 }
 
 export interface Writing {
@@ -63,7 +67,9 @@ export function rowMaker<Extra>(
 ): (values: Value[], extra?: Extra, kind?: number) => Row {
   return compile('values, extra, k = 0', (code) => {
     const fields = table.columns.flatMap((column) => {
-      const value = columns.includes(column) ? `values[${columns.indexOf(column)}]` : others.has(column) && `${code.constant(others.get(column))}(extra)`;
+      const value = columns.includes(column)
+        ? `values[${columns.indexOf(column)}]`
+        : others.has(column) && `${code.constant(others.get(column))}(extra)`;
       return value ? `${fieldName(table, column)}: ${value}` : [];
     });
     return `return { k, ${fields.join()} };`;
@@ -79,32 +85,49 @@ function metadataOf<Extra>(table: Table, column: TableColumn, known: Metadata<Ex
   if (!Object.hasOwn(known, key)) throw invalid(what + suggest(key, Object.keys(known), 'keys'), table.name.at, fix);
   const { type, read } = known[key];
   const convert = writing ? converter(column.type, type, table.zone) : converter(type, column.type, table.zone);
-  if (!convert) throw invalid(`The metadata '${key}' is ${typeName(type)}, but '${column.name}' is ${typeName(column.type)}.`, table.name.at);
+  if (!convert)
+    throw invalid(
+      `The metadata '${key}' is ${typeName(type)}, but '${column.name}' is ${typeName(column.type)}.`,
+      table.name.at,
+    );
   return { key, read, convert: keepingNull(convert) };
 }
 
-export function metadataReaders<Extra>(table: Table, known: Metadata<Extra>): Map<TableColumn, (extra: Extra) => Value> {
+export function metadataReaders<Extra>(
+  table: Table,
+  known: Metadata<Extra>,
+): Map<TableColumn, (extra: Extra) => Value> {
   return new Map(
-    table.columns.filter((column) => column.metadata).map((column) => {
-      const { read, convert } = metadataOf(table, column, known, false);
-      return [column, (extra: Extra) => convert(read!(extra) ?? null)];
-    }),
+    table.columns
+      .filter((column) => column.metadata)
+      .map((column) => {
+        const { read, convert } = metadataOf(table, column, known, false);
+        return [column, (extra: Extra) => convert(read!(extra) ?? null)];
+      }),
   );
 }
 
 /** By the key of the metadata. */
-export function metadataWriters(table: Table, known: Metadata<never>): Record<string, ((row: Row) => Value) | undefined> {
+export function metadataWriters(
+  table: Table,
+  known: Metadata<never>,
+): Record<string, ((row: Row) => Value) | undefined> {
   return Object.fromEntries(
-    table.columns.filter((column) => column.metadata?.virtual === false).map((column) => {
-      const { key, convert } = metadataOf(table, column, known, true);
-      const field = fieldName(table, column);
-      return [key, (row: Row) => convert(row[field])];
-    }),
+    table.columns
+      .filter((column) => column.metadata?.virtual === false)
+      .map((column) => {
+        const { key, convert } = metadataOf(table, column, known, true);
+        const field = fieldName(table, column);
+        return [key, (row: Row) => convert(row[field])];
+      }),
   );
 }
 
 /** A record for which `convert` gives undefined is dropped. */
-export function mapSource<From, To, Position>(source: Source<From, Position>, convert: (record: From) => To | undefined): Source<To, Position> {
+export function mapSource<From, To, Position>(
+  source: Source<From, Position>,
+  convert: (record: From) => To | undefined,
+): Source<To, Position> {
   return {
     ...source,
     async *read(split, from, ctx) {

@@ -25,7 +25,8 @@ export function javaText(type: Type): (value: Value) => string {
     if (type.kind === 'TIMESTAMP') return javaTime(value, isoTimestamp);
     if (type.kind === 'TIMESTAMP_LTZ') return `${javaTime(value, isoTimestamp, true)}Z`;
     if (isBinary(type)) return `[${new Int8Array(value).join(', ')}]`;
-    if (isMapLike(type)) return `{${[...value].map(([key, item]) => `${children[0](key)}=${children[1](item)}`).join(', ')}}`;
+    if (isMapLike(type))
+      return `{${[...value].map(([key, item]) => `${children[0](key)}=${children[1](item)}`).join(', ')}}`;
     if (type.kind === 'ARRAY') return `[${value.map(children[0]).join(', ')}]`;
     return type.kind === 'ROW' ? `+I[${children.map((write, index) => write(value[index])).join(', ')}]` : plain(value);
   };
@@ -40,7 +41,14 @@ export const print: Connector = {
     return {
       takes: 'retract',
       attach(rows) {
-        const lines = rows.map((row) => `${KIND_NAMES[row.k]}[${valuesOf(row).map((value, index) => writers[index](value)).join(', ')}]`).name('Text');
+        const lines = rows
+          .map(
+            (row) =>
+              `${KIND_NAMES[row.k]}[${valuesOf(row)
+                .map((value, index) => writers[index](value))
+                .join(', ')}]`,
+          )
+          .name('Text');
         return toError ? lines.printToErr(prefix) : lines.print(prefix);
       },
     };

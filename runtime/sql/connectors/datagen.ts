@@ -3,7 +3,20 @@ import { invalid } from '../errors.ts';
 import { converter } from '../expressions/cast.ts';
 import { digest } from '../steps/flow.ts';
 import { physicalColumns } from '../table.ts';
-import { BIGINT, isBinary, isExact, isFloating, isInteger, isMapLike, isString, isTimestamp, MAX_LENGTH, STRING, type Type, type Value } from '../types/types.ts';
+import {
+  BIGINT,
+  isBinary,
+  isExact,
+  isFloating,
+  isInteger,
+  isMapLike,
+  isString,
+  isTimestamp,
+  MAX_LENGTH,
+  STRING,
+  type Type,
+  type Value,
+} from '../types/types.ts';
 import { DAY, floorMod, truncateFraction } from '../values/calendar.ts';
 import { add, type Exact, narrow, negate, parseDecimal, subtract, tenTo } from '../values/exact.ts';
 import { integerRange } from '../values/external.ts';
@@ -40,7 +53,8 @@ function randomExact(type: Type, options: Options): Make {
   const range = isInteger(type) ? integerRange(type) : { least: BigInt(negate(widest)), most: BigInt(widest) };
   const least = exactOption(options, 'min', type.scale) ?? (isInteger(type) ? narrow(range.least) : 0);
   const most = exactOption(options, 'max', type.scale) ?? narrow(range.most);
-  if (least > most || least < range.least || most > range.most) throw options.wrong('min', 'and max must be in order and fit the type.');
+  if (least > most || least < range.least || most > range.most)
+    throw options.wrong('min', 'and max must be in order and fit the type.');
   const span = add(subtract(most, least), 1);
   if (typeof span === 'number') return (_, random) => add(least, Math.floor(random() * span));
   const bits = (random: Random) => BigInt(Math.floor(random() * 2 ** 48));
@@ -63,7 +77,10 @@ function randomValue(type: Type, options: Options, zone: Zone): Make {
     return (_, random) => {
       const size = length(random);
       let text = '';
-      while (text.length < size) text += Math.floor(random() * 2 ** 48).toString(16).padStart(12, '0');
+      while (text.length < size)
+        text += Math.floor(random() * 2 ** 48)
+          .toString(16)
+          .padStart(12, '0');
       return isString(type) ? text.slice(0, size) : bytesOf(text.slice(0, size));
     };
   }
@@ -94,7 +111,10 @@ function sequenceOf(options: Options): { start: Exact; count: number } | undefin
 function maker(type: Type, options: Options, zone: Zone): Make {
   const sequence = sequenceOf(options);
   if (sequence) {
-    const convert = isExact(type) || isFloating(type) || isString(type) ? converter(BIGINT, isString(type) ? STRING : type, zone) : undefined;
+    const convert =
+      isExact(type) || isFloating(type) || isString(type)
+        ? converter(BIGINT, isString(type) ? STRING : type, zone)
+        : undefined;
     if (!convert) throw options.wrong('kind', 'can be a sequence only for a number or a string.');
     return (index) => convert(add(sequence.start, index));
   }
@@ -103,14 +123,23 @@ function maker(type: Type, options: Options, zone: Zone): Make {
 }
 
 export const generator: Connector = {
-  options: (_, table) => ['rows-per-second', 'number-of-rows', ...physicalColumns(table).flatMap(({ name, type }) => optionsOf(`fields.${name}.`, type))],
+  options: (_, table) => [
+    'rows-per-second',
+    'number-of-rows',
+    ...physicalColumns(table).flatMap(({ name, type }) => optionsOf(`fields.${name}.`, type)),
+  ],
   read(table, options) {
     if (table.columns.some((column) => column.metadata)) metadataReaders(table, {});
     const columns = physicalColumns(table);
     if (columns.length === 0) throw invalid('A datagen table needs a column that is not computed.', table.name.at);
     const own = columns.map((column) => options.under(`fields.${column.name}.`));
-    const fields = Object.fromEntries(columns.map((column, index) => [fieldName(table, column), maker(column.type, own[index], table.zone)]));
-    const count = Math.min(options.number('number-of-rows') ?? Infinity, ...own.map((each) => sequenceOf(each)?.count ?? Infinity));
+    const fields = Object.fromEntries(
+      columns.map((column, index) => [fieldName(table, column), maker(column.type, own[index], table.zone)]),
+    );
+    const count = Math.min(
+      options.number('number-of-rows') ?? Infinity,
+      ...own.map((each) => sequenceOf(each)?.count ?? Infinity),
+    );
     const rate = Math.min(options.number('rows-per-second', 1, false) ?? 10_000, 1e9);
     const seed = parseInt(digest(table.name.text).slice(0, 7), 16);
     const splits = options.number('scan.parallelism', 1);

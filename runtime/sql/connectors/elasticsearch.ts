@@ -22,20 +22,34 @@ const CLOCK = /^(now|current_timestamp)\(?\)?$/i;
 
 /** `{column}` stands for a value, and `{column|yyyy-MM-dd}` or `{now()|yyyy-MM-dd}` for a time. */
 function indexOf(table: Table, options: Options): (row: Row) => string {
-  const parts = options.required('index').split(/\{([^{}]+)\}/).map((part, position) => {
-    if (position % 2 === 0) return () => part;
-    const [name, pattern] = part.split('|').map((text) => text.trim());
-    const columns = physicalColumns(table);
-    const column = columns.find((each) => each.name === name);
-    if (!column && pattern && CLOCK.test(name)) return () => formatByPattern(table.zone.toLocal(Date.now()), pattern);
-    if (!column) throw options.wrong('index', `uses '${name}', which is no column.${suggest(name, columns.map((each) => each.name), 'columns')}`);
-    const { type } = column;
-    if (pattern ? !isTemporal(type) : !isPrimitive(type)) throw options.wrong('index', `cannot use '${name}' in this way, because of its type.`);
-    if (pattern) formatByPattern(0, pattern);
-    const local = (value: number) => (type.kind === 'DATE' ? value * DAY : type.kind === 'TIMESTAMP_LTZ' ? table.zone.toLocal(value) : value);
-    const [field, write] = [fieldName(table, column), javaText(type)];
-    return (row: Row) => (pattern && row[field] !== null ? formatByPattern(local(row[field]), pattern) : write(row[field]));
-  });
+  const parts = options
+    .required('index')
+    .split(/\{([^{}]+)\}/)
+    .map((part, position) => {
+      if (position % 2 === 0) return () => part;
+      const [name, pattern] = part.split('|').map((text) => text.trim());
+      const columns = physicalColumns(table);
+      const column = columns.find((each) => each.name === name);
+      if (!column && pattern && CLOCK.test(name)) return () => formatByPattern(table.zone.toLocal(Date.now()), pattern);
+      if (!column)
+        throw options.wrong(
+          'index',
+          `uses '${name}', which is no column.${suggest(
+            name,
+            columns.map((each) => each.name),
+            'columns',
+          )}`,
+        );
+      const { type } = column;
+      if (pattern ? !isTemporal(type) : !isPrimitive(type))
+        throw options.wrong('index', `cannot use '${name}' in this way, because of its type.`);
+      if (pattern) formatByPattern(0, pattern);
+      const local = (value: number) =>
+        type.kind === 'DATE' ? value * DAY : type.kind === 'TIMESTAMP_LTZ' ? table.zone.toLocal(value) : value;
+      const [field, write] = [fieldName(table, column), javaText(type)];
+      return (row: Row) =>
+        pattern && row[field] !== null ? formatByPattern(local(row[field]), pattern) : write(row[field]);
+    });
   return (row) => parts.map((part) => part(row)).join('');
 }
 
@@ -44,9 +58,12 @@ function documentOf(table: Table, options: Options): (row: Row) => Value {
   const { separator } = jsonStyleOf(options.under('json.'));
   const columns = physicalColumns(table);
   const special = ({ kind, scale }: Type) => {
-    if (kind.startsWith('TIMESTAMP')) return (value: number) => formatTimestamp(value, undefined, separator) + (kind === 'TIMESTAMP' ? '' : 'Z');
+    if (kind.startsWith('TIMESTAMP'))
+      return (value: number) => formatTimestamp(value, undefined, separator) + (kind === 'TIMESTAMP' ? '' : 'Z');
     // A decimal with more digits than a double keeps is sent as text, which a numeric field accepts.
-    return kind === 'DECIMAL' ? (value: Value) => (absolute(value) < 1e15 ? decimalToDouble : formatDecimal)(value, scale) : undefined;
+    return kind === 'DECIMAL'
+      ? (value: Value) => (absolute(value) < 1e15 ? decimalToDouble : formatDecimal)(value, scale)
+      : undefined;
   };
   const [valuesOf, write] = [valuesReader(table, columns), exporter(rowOf(columns), special)!];
   return (row) => write(valuesOf(row));
@@ -54,9 +71,13 @@ function documentOf(table: Table, options: Options): (row: Row) => Value {
 
 function idOf(table: Table, key: TableColumn[], delimiter: string): (row: Row) => string {
   const nested = key.find((column) => column.type.children.length > 0);
-  if (nested) throw invalid(`The column '${nested.name}' cannot be part of a document's id, because of its type.`, table.name.at);
+  if (nested)
+    throw invalid(`The column '${nested.name}' cannot be part of a document's id, because of its type.`, table.name.at);
   const [valuesOf, writers] = [valuesReader(table, key), key.map((column) => javaText(column.type))];
-  return (row) => valuesOf(row).map((value, index) => writers[index](value)).join(delimiter);
+  return (row) =>
+    valuesOf(row)
+      .map((value, index) => writers[index](value))
+      .join(delimiter);
 }
 
 function settingsOf(options: Options): ElasticsearchSinkOptions<Row> {
@@ -64,7 +85,9 @@ function settingsOf(options: Options): ElasticsearchSinkOptions<Row> {
   const strategy = backoff.oneOf('strategy', ['DISABLED', 'CONSTANT', 'EXPONENTIAL']);
   // Flink takes 0 and -1 for no limit.
   const limit = (value: number | undefined, none: number) => (value !== undefined && value <= 0 ? none : value);
-  const atCheckpoint = options.flag('sink.flush-on-checkpoint') ?? options.oneOf('sink.delivery-guarantee', ['at-least-once', 'exactly-once', 'none']) !== 'none';
+  const atCheckpoint =
+    options.flag('sink.flush-on-checkpoint') ??
+    options.oneOf('sink.delivery-guarantee', ['at-least-once', 'exactly-once', 'none']) !== 'none';
   const username = options.text('username');
   return {
     hosts: (options.required('hosts'), options.list('hosts')!),
@@ -83,7 +106,9 @@ function settingsOf(options: Options): ElasticsearchSinkOptions<Row> {
       delay: backoff.duration('delay'),
       retries: strategy === 'DISABLED' ? 0 : backoff.number('max-retries'),
     },
-    onFailure: options.oneOf('failure-handler', ['fail', 'ignore', 'retry-rejected', 'retry_rejected'])?.replace('_', '-') as 'fail' | undefined,
+    onFailure: options
+      .oneOf('failure-handler', ['fail', 'ignore', 'retry-rejected', 'retry_rejected'])
+      ?.replace('_', '-') as 'fail' | undefined,
   };
 }
 
@@ -92,9 +117,17 @@ export const elasticsearch = (typed: boolean): Connector => ({
   write(table, options) {
     metadataWriters(table, {});
     const type = typed ? { mappingType: options.required('document-type') } : {};
-    const settings = { ...settingsOf(options), ...type, index: indexOf(table, options), document: documentOf(table, options) };
+    const settings = {
+      ...settingsOf(options),
+      ...type,
+      index: indexOf(table, options),
+      document: documentOf(table, options),
+    };
     const delimiter = options.text('document-id.key-delimiter') ?? '_';
-    const upserts = (key: TableColumn[]) => ({ id: idOf(table, key, delimiter), action: (row: Row) => (retracts(row) ? ('delete' as const) : ('upsert' as const)) });
+    const upserts = (key: TableColumn[]) => ({
+      id: idOf(table, key, delimiter),
+      action: (row: Row) => (retracts(row) ? ('delete' as const) : ('upsert' as const)),
+    });
     return {
       takes: 'upsert',
       infersKey: 'always',

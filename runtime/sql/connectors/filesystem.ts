@@ -23,8 +23,12 @@ const storedIn = (table: Table) => physicalColumns(table).filter((column) => !ta
 
 /** As Hive escapes the parts of a partition's folder. */
 const escapePart = (text: string) =>
-  text.replace(/[\p{Cc}"#%'*/:=?\\{}[\]^]/gu, (mark) => `%${mark.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`);
-const unescapePart = (text: string) => text.replace(/%([\dA-F]{2})/gi, (_, hex) => String.fromCharCode(parseInt(hex, 16)));
+  text.replace(
+    /[\p{Cc}"#%'*/:=?\\{}[\]^]/gu,
+    (mark) => `%${mark.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`,
+  );
+const unescapePart = (text: string) =>
+  text.replace(/%([\dA-F]{2})/gi, (_, hex) => String.fromCharCode(parseInt(hex, 16)));
 
 function fileMetadata(options: Options): Metadata<Origin> {
   const stat = memoize((path) => statSync(path));
@@ -43,8 +47,15 @@ function partitionReader(table: Table, column: TableColumn, options: Options): (
   const convert = converter(STRING, column.type, table.zone)!;
   const label = `${escapePart(column.name)}=`;
   const read = memoize((path) => {
-    const folder = path.split('/').slice(0, -1).findLast((part) => part.startsWith(label));
-    if (!folder) throw dataError(`its path has no folder ${label}…`, 'Move the file into its partition, or remove PARTITIONED BY.');
+    const folder = path
+      .split('/')
+      .slice(0, -1)
+      .findLast((part) => part.startsWith(label));
+    if (!folder)
+      throw dataError(
+        `its path has no folder ${label}…`,
+        'Move the file into its partition, or remove PARTITIONED BY.',
+      );
     const text = unescapePart(folder.slice(label.length));
     return text === defaultName(options) ? null : convert(text);
   });
@@ -53,8 +64,12 @@ function partitionReader(table: Table, column: TableColumn, options: Options): (
 
 function partitionFolder(table: Table, options: Options): (row: Row) => string {
   const parts = table.partitionedBy.map((column) => {
-    const [field, write] = [fieldName(table, column), column.type.kind === 'BOOLEAN' ? String : textWriter(column.type, table.zone)];
-    return (row: Row) => `${escapePart(column.name)}=${escapePart((row[field] !== null && write(row[field])) || defaultName(options))}`;
+    const [field, write] = [
+      fieldName(table, column),
+      column.type.kind === 'BOOLEAN' ? String : textWriter(column.type, table.zone),
+    ];
+    return (row: Row) =>
+      `${escapePart(column.name)}=${escapePart((row[field] !== null && write(row[field])) || defaultName(options))}`;
   });
   return (row) => parts.map((part) => part(row)).join('/');
 }
@@ -67,7 +82,11 @@ export const filesystem: Connector = {
     for (const column of table.partitionedBy) others.set(column, partitionReader(table, column, options));
     const format = formatOf(options, 'format', true);
     const decoding = format.rowDecoding(table, storedIn(table), others);
-    const settings = { path: pathOf(options), watch: options.duration('source.monitor-interval'), onError: format.onError };
+    const settings = {
+      path: pathOf(options),
+      watch: options.duration('source.monitor-interval'),
+      onError: format.onError,
+    };
     return {
       changes: format.changes,
       several: format.changes !== 'append',
@@ -79,7 +98,11 @@ export const filesystem: Connector = {
     metadataWriters(table, {});
     const format = formatOf(options, 'format', true);
     const policy = options.under('sink.rolling-policy.');
-    const roll = { size: policy.bytes('file-size'), every: policy.duration('rollover-interval'), idle: policy.duration('inactivity-interval') };
+    const roll = {
+      size: policy.bytes('file-size'),
+      every: policy.duration('rollover-interval'),
+      idle: policy.duration('inactivity-interval'),
+    };
     const sink = fileSink<Row>({
       path: pathOf(options),
       format: format.rowEncoding(table, storedIn(table)),

@@ -36,20 +36,32 @@ function connectorOf(table: Table, ability: 'read' | 'write') {
   options.required('connector');
   const name = options.oneOf('connector', Object.keys(CONNECTORS))!;
   const connector = CONNECTORS[name];
-  if (!connector[ability]) throw invalid(`'${table.name.text}' is a ${name} table, which a query cannot ${ability}.`, table.name.at);
-  const common = ['connector', ...(connector.read ? FOR_SOURCES : []), ...(connector.write ? ['sink.parallelism'] : [])];
+  if (!connector[ability])
+    throw invalid(`'${table.name.text}' is a ${name} table, which a query cannot ${ability}.`, table.name.at);
+  const common = [
+    'connector',
+    ...(connector.read ? FOR_SOURCES : []),
+    ...(connector.write ? ['sink.parallelism'] : []),
+  ];
   options.check([...common, ...connector.options(options, table)], `The connector ${name}`);
   return { name, connector, options };
 }
 
 function createReader(table: Table): Reader {
   if (table.origin) {
-    return { connector: 'stream', changes: !table.origin.changelog ? 'append' : table.primaryKey.length > 0 ? 'upsert' : 'retract' };
+    return {
+      connector: 'stream',
+      changes: !table.origin.changelog ? 'append' : table.primaryKey.length > 0 ? 'upsert' : 'retract',
+    };
   }
   const { name, connector, options } = connectorOf(table, 'read');
   const reading = connector.read!(table, options);
   if (table.watermark && !table.watermark.value) {
-    throw invalid('SOURCE_WATERMARK() is for a view of a stream.', table.name.at, "Write one, such as ts - INTERVAL '5' SECOND.");
+    throw invalid(
+      'SOURCE_WATERMARK() is for a view of a stream.',
+      table.name.at,
+      "Write one, such as ts - INTERVAL '5' SECOND.",
+    );
   }
   const watermark = options.under('scan.watermark.');
   return {

@@ -12,7 +12,8 @@ function pem(properties: Options, inlineKey: string, locationKey: string): strin
   } catch {
     throw properties.wrong(locationKey, `names ${location}, which cannot be read.`);
   }
-  if (!text.includes('-----BEGIN')) throw properties.wrong(locationKey, 'must name a PEM file.', 'Convert the store with keytool and openssl.');
+  if (!text.includes('-----BEGIN'))
+    throw properties.wrong(locationKey, 'must name a PEM file.', 'Convert the store with keytool and openssl.');
   return text;
 }
 
@@ -24,19 +25,27 @@ function saslOf(properties: Options): KafkaConnection['sasl'] {
     return match[2] ?? match[1].replace(/\\(.)/g, '$1');
   });
   properties.required('sasl.mechanism');
-  return { mechanism: properties.oneOf('sasl.mechanism', ['PLAIN', 'SCRAM-SHA-256', 'SCRAM-SHA-512'])!, username, password };
+  return {
+    mechanism: properties.oneOf('sasl.mechanism', ['PLAIN', 'SCRAM-SHA-256', 'SCRAM-SHA-512'])!,
+    username,
+    password,
+  };
 }
 
 export function connectionOf(options: Options): KafkaConnection {
   const properties = options.under('properties.');
-  const protocol = properties.oneOf('security.protocol', ['PLAINTEXT', 'SSL', 'SASL_PLAINTEXT', 'SASL_SSL']) ?? 'PLAINTEXT';
+  const protocol =
+    properties.oneOf('security.protocol', ['PLAINTEXT', 'SSL', 'SASL_PLAINTEXT', 'SASL_SSL']) ?? 'PLAINTEXT';
   const tls = () => ({
     ca: pem(properties, 'ssl.truststore.certificates', 'ssl.truststore.location'),
     cert: pem(properties, 'ssl.keystore.certificate.chain', 'ssl.keystore.location'),
     key: pem(properties, 'ssl.keystore.key', 'ssl.keystore.location'),
   });
   return {
-    brokers: properties.required('bootstrap.servers').split(',').map((broker) => broker.trim().replace(/^\w+:\/\//, '')),
+    brokers: properties
+      .required('bootstrap.servers')
+      .split(',')
+      .map((broker) => broker.trim().replace(/^\w+:\/\//, '')),
     clientId: properties.text('client.id'),
     tls: protocol.endsWith('SSL') ? tls() : undefined,
     sasl: protocol.startsWith('SASL') ? saslOf(properties) : undefined,

@@ -7,17 +7,28 @@ import { formatOf, type TableFormat } from '../formats/index.ts';
 import { DELETE, retracts, type Row, UPDATE_AFTER } from '../steps/changes.ts';
 import { physicalColumns, type Table, type TableColumn } from '../table.ts';
 import { BIGINT, BYTES, INT, mapOf, STRING, TIMESTAMP_LTZ, type Value } from '../types/types.ts';
-import { type Connector, mapSource, type Metadata, metadataReaders, metadataWriters, type Reading, rowMaker, type Writing } from './connector.ts';
+import {
+  type Connector,
+  mapSource,
+  type Metadata,
+  metadataReaders,
+  metadataWriters,
+  type Reading,
+  rowMaker,
+  type Writing,
+} from './connector.ts';
 import { connectionOf } from './kafka-client.ts';
 import { names, type Options } from './options.ts';
 
 type Message = KafkaRecord<Value, Value[]>;
 type Bound = KafkaSourceOptions<unknown>['end'];
 
-const SHARED_OPTIONS = names(`topic topic-pattern properties.* key.format key.fields-prefix value.format value.fields-include
+const SHARED_OPTIONS =
+  names(`topic topic-pattern properties.* key.format key.fields-prefix value.format value.fields-include
   scan.bounded.mode scan.bounded.specific-offsets scan.bounded.timestamp-millis scan.topic-partition-discovery.interval
   sink.delivery-guarantee sink.transactional-id-prefix`);
-const PLAIN_OPTIONS = names(`format key.fields scan.startup.mode scan.startup.specific-offsets scan.startup.timestamp-millis
+const PLAIN_OPTIONS =
+  names(`format key.fields scan.startup.mode scan.startup.specific-offsets scan.startup.timestamp-millis
   sink.partitioner sink.semantic`);
 
 const WRITABLE: Metadata<Message> = {
@@ -40,17 +51,27 @@ function layoutOf(table: Table, options: Options, upsert: boolean) {
   const valueFormat = formatOf(options, upsert ? 'value.format' : valueFormatKey(options));
   const named = (name: string) => {
     const column = all.find((each) => each.name === name);
-    if (!column) throw options.wrong('key.fields', `names '${name}', which is no column.${suggest(name, all.map((each) => each.name))}`);
+    if (!column)
+      throw options.wrong(
+        'key.fields',
+        `names '${name}', which is no column.${suggest(
+          name,
+          all.map((each) => each.name),
+        )}`,
+      );
     return column;
   };
-  if (upsert && table.primaryKey.length === 0) throw invalid('An upsert-kafka table needs a PRIMARY KEY.', table.name.at);
-  if (!upsert && (keyFormat || options.text('key.fields'))) ['key.format', 'key.fields'].forEach((key) => options.required(key));
+  if (upsert && table.primaryKey.length === 0)
+    throw invalid('An upsert-kafka table needs a PRIMARY KEY.', table.name.at);
+  if (!upsert && (keyFormat || options.text('key.fields')))
+    ['key.format', 'key.fields'].forEach((key) => options.required(key));
   if (keyFormat?.changes === 'retract' || (upsert && valueFormat.changes === 'retract')) {
     throw invalid('A changelog format can only be the value format of a kafka table.', table.name.at);
   }
   const key = upsert ? table.primaryKey : (options.list('key.fields') ?? []).map(named);
   const prefix = options.text('key.fields-prefix') ?? '';
-  if (key.some((column) => !column.name.startsWith(prefix))) throw options.wrong('key.fields-prefix', 'must start the name of every key column.');
+  if (key.some((column) => !column.name.startsWith(prefix)))
+    throw options.wrong('key.fields-prefix', 'must start the name of every key column.');
   const exceptKey = options.oneOf('value.fields-include', ['ALL', 'EXCEPT_KEY']) === 'EXCEPT_KEY';
   const value = all.filter((column) => !exceptKey || !key.includes(column));
   return { key, keyFormat, keyName: (column: TableColumn) => column.name.slice(prefix.length), value, valueFormat };
@@ -58,9 +79,16 @@ function layoutOf(table: Table, options: Options, upsert: boolean) {
 
 function boundOf(scan: Options, mode: string | undefined, topic: string | undefined): Bound | 'earliest' {
   if (mode === 'timestamp') return (scan.required('timestamp-millis'), { timestamp: scan.number('timestamp-millis')! });
-  if (mode !== 'specific-offsets') return ({ 'earliest-offset': 'earliest', 'latest-offset': 'latest', 'group-offsets': 'committed' } as const)[mode as 'group-offsets'];
-  const offsets = scan.required('specific-offsets').split(';').map((pair) => /^\s*partition:(\d+),\s*offset:(\d+)\s*$/.exec(pair));
-  if (!topic || offsets.includes(null)) throw scan.wrong('specific-offsets', "needs one topic, and the form 'partition:0,offset:42;partition:1,offset:7'.");
+  if (mode !== 'specific-offsets')
+    return ({ 'earliest-offset': 'earliest', 'latest-offset': 'latest', 'group-offsets': 'committed' } as const)[
+      mode as 'group-offsets'
+    ];
+  const offsets = scan
+    .required('specific-offsets')
+    .split(';')
+    .map((pair) => /^\s*partition:(\d+),\s*offset:(\d+)\s*$/.exec(pair));
+  if (!topic || offsets.includes(null))
+    throw scan.wrong('specific-offsets', "needs one topic, and the form 'partition:0,offset:42;partition:1,offset:7'.");
   return { offsets: { [topic]: Object.fromEntries(offsets.map((match) => [match![1], Number(match![2])])) } };
 }
 
@@ -69,10 +97,16 @@ function sourceSettings(options: Options, upsert: boolean) {
   const list = pattern === undefined ? (options.required('topic'), options.list('topic')!) : undefined;
   const only = list?.length === 1 ? list[0] : undefined;
   const modes = ['latest-offset', 'group-offsets', 'timestamp', 'specific-offsets'];
-  const startMode = upsert ? 'earliest-offset' : (options.oneOf('scan.startup.mode', ['earliest-offset', ...modes]) ?? 'group-offsets');
+  const startMode = upsert
+    ? 'earliest-offset'
+    : (options.oneOf('scan.startup.mode', ['earliest-offset', ...modes]) ?? 'group-offsets');
   const groupId = options.text('properties.group.id');
   if (startMode === 'group-offsets' && !groupId) {
-    throw options.wrong('scan.startup.mode', "is 'group-offsets', which needs 'properties.group.id'.", "Add it, or start from 'earliest-offset'.");
+    throw options.wrong(
+      'scan.startup.mode',
+      "is 'group-offsets', which needs 'properties.group.id'.",
+      "Add it, or start from 'earliest-offset'.",
+    );
   }
   let topics: string[] | RegExp;
   try {
@@ -86,9 +120,16 @@ function sourceSettings(options: Options, upsert: boolean) {
     topics,
     groupId,
     start: boundOf(options.under('scan.startup.'), startMode, only),
-    end: boundOf(options.under('scan.bounded.'), options.oneOf('scan.bounded.mode', ['unbounded', ...modes]), only) as Bound,
+    end: boundOf(
+      options.under('scan.bounded.'),
+      options.oneOf('scan.bounded.mode', ['unbounded', ...modes]),
+      only,
+    ) as Bound,
     discoverEvery: options.duration('scan.topic-partition-discovery.interval') || undefined,
-    isolation: options.oneOf('properties.isolation.level', ['read_committed', 'read_uncommitted']) === 'read_uncommitted' ? ('read-uncommitted' as const) : undefined,
+    isolation:
+      options.oneOf('properties.isolation.level', ['read_committed', 'read_uncommitted']) === 'read_uncommitted'
+        ? ('read-uncommitted' as const)
+        : undefined,
     onOffsetLost: reset === 'none' ? undefined : reset,
   };
 }
@@ -96,16 +137,24 @@ function sourceSettings(options: Options, upsert: boolean) {
 function reading(table: Table, options: Options, upsert: boolean): Reading {
   const { key, keyFormat, keyName, value, valueFormat } = layoutOf(table, options, upsert);
   const settings = { ...sourceSettings(options, upsert), onError: valueFormat.onError };
-  const ofValue = Object.entries(valueFormat.metadata).map(([name, { type, read }]) => [`value.${name}`, { type, read: (message: Message) => read!(message.value.envelope) }]);
+  const ofValue = Object.entries(valueFormat.metadata).map(([name, { type, read }]) => [
+    `value.${name}`,
+    { type, read: (message: Message) => read!(message.value.envelope) },
+  ]);
   const others = metadataReaders<Message>(table, { ...READABLE, ...Object.fromEntries(ofValue) });
   const withMessage = upsert || others.size > 0 || key.some((column) => !value.includes(column));
   const plain = withMessage ? undefined : valueFormat.rowDecoding(table, value);
   key.forEach((column, index) => others.set(column, (message) => message.key?.[index] ?? null));
   const make = rowMaker(table, value, others);
   // A deletion has only its key.
-  const makeDeletion = rowMaker(table, [], new Map([...value.map((column) => [column, () => null] as const), ...others]));
+  const makeDeletion = rowMaker(
+    table,
+    [],
+    new Map([...value.map((column) => [column, () => null] as const), ...others]),
+  );
   const toRows = (message: Message) => {
-    if (upsert && message.key === null) throw dataError(`The record at offset ${message.offset} of ${message.topic}:${message.partition} has no key.`);
+    if (upsert && message.key === null)
+      throw dataError(`The record at offset ${message.offset} of ${message.topic}:${message.partition} has no key.`);
     if (message.value === null) return upsert ? makeDeletion([], message, DELETE) : undefined;
     if (valueFormat.changes === 'append') return make(message.value, message, upsert ? UPDATE_AFTER : undefined);
     return message.value.changes.map(({ k, values }: Row) => make(values, message, k));
@@ -126,7 +175,8 @@ function writing(table: Table, options: Options, upsert: boolean): Writing {
   const { key, keyFormat, keyName, value, valueFormat } = layoutOf(table, options, upsert);
   const { topic, headers, timestamp } = metadataWriters(table, WRITABLE);
   const topics = (options.required('topic'), options.list('topic')!);
-  if (topics.length > 1 && !topic) throw options.wrong('topic', 'lists several topics, so the table needs a topic METADATA column.');
+  if (topics.length > 1 && !topic)
+    throw options.wrong('topic', 'lists several topics, so the table needs a topic METADATA column.');
   const topicOf = (row: Row) => {
     const name = topic!(row) ?? topics[0];
     if (topics.includes(name)) return name;
@@ -144,8 +194,16 @@ function writing(table: Table, options: Options, upsert: boolean): Writing {
     keyFormat: keyFormat?.rowEncoding(table, key, keyName),
     headers: headers && ((row) => Object.fromEntries(headers(row) ?? [])),
     timestamp: timestamp && ((row) => timestamp(row) ?? Date.now()),
-    partition: partitioner === 'fixed' ? (_, count) => subtask % count : partitioner === 'round-robin' ? (_, count) => turn++ % count : undefined,
-    guarantee: options.oneOf('sink.delivery-guarantee', guarantees) ?? options.oneOf('sink.semantic', guarantees) ?? 'at-least-once',
+    partition:
+      partitioner === 'fixed'
+        ? (_, count) => subtask % count
+        : partitioner === 'round-robin'
+          ? (_, count) => turn++ % count
+          : undefined,
+    guarantee:
+      options.oneOf('sink.delivery-guarantee', guarantees) ??
+      options.oneOf('sink.semantic', guarantees) ??
+      'at-least-once',
     transactionalIdPrefix: options.text('sink.transactional-id-prefix'),
     transactionTimeout: options.number('properties.transaction.timeout.ms', 1),
     compression: options.oneOf('properties.compression.type', ['none', 'gzip', 'snappy', 'lz4', 'zstd']),
@@ -156,7 +214,10 @@ function writing(table: Table, options: Options, upsert: boolean): Writing {
 }
 
 function formatOptions(options: Options, valueKey: string): string[] {
-  const formats: TableFormat[] = [formatOf(options, valueKey), ...(options.text('key.format') ? [formatOf(options, 'key.format')] : [])];
+  const formats: TableFormat[] = [
+    formatOf(options, valueKey),
+    ...(options.text('key.format') ? [formatOf(options, 'key.format')] : []),
+  ];
   return formats.flatMap((format) => format.optionNames);
 }
 
@@ -167,7 +228,12 @@ export const kafka: Connector = {
 };
 
 export const upsertKafka: Connector = {
-  options: (options) => [...SHARED_OPTIONS, 'sink.buffer-flush.max-rows', 'sink.buffer-flush.interval', ...formatOptions(options, 'value.format')],
+  options: (options) => [
+    ...SHARED_OPTIONS,
+    'sink.buffer-flush.max-rows',
+    'sink.buffer-flush.interval',
+    ...formatOptions(options, 'value.format'),
+  ],
   read: (table, options) => reading(table, options, true),
   write: (table, options) => writing(table, options, true),
 };

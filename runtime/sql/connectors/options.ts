@@ -3,7 +3,8 @@ import type { JobError, Params } from '../../api/index.ts';
 import { nearest, type Place, sqlError, suggest } from '../errors.ts';
 import type { Option } from '../syntax/ast.ts';
 
-export const optionError = (message: string, at: Place | undefined, fix?: string): JobError => sqlError('SqlOption', message, at, fix);
+export const optionError = (message: string, at: Place | undefined, fix?: string): JobError =>
+  sqlError('SqlOption', message, at, fix);
 
 const UNITS: [RegExp, number][] = [
   [/^(|ms|milli|millis|milliseconds?)$/, 1],
@@ -16,7 +17,8 @@ const UNITS: [RegExp, number][] = [
 export function parseDuration({ key, value, at }: Option): number {
   const [, amount, unit] = /^(\d{1,15})\s*([a-z]*)$/.exec(value.trim().toLowerCase()) ?? [];
   const millis = amount && UNITS.find(([names]) => names.test(unit))?.[1];
-  if (!millis) throw optionError(`'${key}' is not a duration.`, at, "Write it like '500 ms', '10 s', '5 min', '2 h' or '7 d'.");
+  if (!millis)
+    throw optionError(`'${key}' is not a duration.`, at, "Write it like '500 ms', '10 s', '5 min', '2 h' or '7 d'.");
   return Number(amount) * millis;
 }
 
@@ -32,7 +34,11 @@ export function filledIn(option: Option, params: Params): Option {
     const found = param !== absent ? param : (variable ?? fallback);
     if (found !== undefined) return found;
     const fix = `Give it with --param ${name}=…, under spec.job.params or spec.env, or write a default: \${${name}:-value}.`;
-    throw optionError(`'${option.key}' needs ${name}, which is neither a param nor an environment variable.`, option.at, fix);
+    throw optionError(
+      `'${option.key}' needs ${name}, which is neither a param nor an environment variable.`,
+      option.at,
+      fix,
+    );
   });
   return { ...option, value };
 }
@@ -58,7 +64,11 @@ export class Options {
     for (const { key, at } of this.#all.values()) {
       if (valid.some((name) => (name.endsWith('*') ? key.startsWith(name.slice(0, -1)) : name === key))) continue;
       const meant = nearest(key, valid);
-      throw optionError(`${owner} has no option '${key}'.${meant ? ` Did you mean '${meant}'?` : ''}`, at, `Its options are: ${valid.toSorted().join(', ')}.`);
+      throw optionError(
+        `${owner} has no option '${key}'.${meant ? ` Did you mean '${meant}'?` : ''}`,
+        at,
+        `Its options are: ${valid.toSorted().join(', ')}.`,
+      );
     }
   }
 
@@ -111,7 +121,10 @@ export class Options {
   }
 
   list(key: string): string[] | undefined {
-    return this.text(key)?.split(';').map((item) => item.trim()).filter(Boolean);
+    return this.text(key)
+      ?.split(';')
+      .map((item) => item.trim())
+      .filter(Boolean);
   }
 
   #find(key: string): Option | undefined {

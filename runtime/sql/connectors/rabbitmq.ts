@@ -7,12 +7,20 @@ import { type Connector, metadataReaders, metadataWriters } from './connector.ts
 import { names } from './options.ts';
 
 export const rabbitmq: Connector = {
-  options: (options) => [...names('url queue exchange routing-key prefetch format'), ...formatOf(options, 'format').optionNames],
+  options: (options) => [
+    ...names('url queue exchange routing-key prefetch format'),
+    ...formatOf(options, 'format').optionNames,
+  ],
 
   read(table, options) {
     const format = formatOf(options, 'format');
     const decoding = format.rowDecoding(table, physicalColumns(table), metadataReaders(table, {}));
-    const settings = { url: options.required('url'), queue: options.required('queue'), prefetch: options.number('prefetch', 1), onError: format.onError };
+    const settings = {
+      url: options.required('url'),
+      queue: options.required('queue'),
+      prefetch: options.number('prefetch', 1),
+      onError: format.onError,
+    };
     return {
       changes: format.changes,
       several: format.changes !== 'append',
@@ -22,10 +30,16 @@ export const rabbitmq: Connector = {
 
   write(table, options) {
     const metadata = metadataWriters(table, { 'routing-key': { type: STRING }, 'message-id': { type: STRING } });
-    const [format, exchange, messageId] = [formatOf(options, 'format'), options.text('exchange'), metadata['message-id']];
+    const [format, exchange, messageId] = [
+      formatOf(options, 'format'),
+      options.text('exchange'),
+      metadata['message-id'],
+    ];
     const sink = rabbitmqSink<Row>({
       url: options.required('url'),
-      ...(exchange === undefined ? { queue: options.required('queue') } : { exchange, routingKey: metadata['routing-key'] ?? options.text('routing-key') }),
+      ...(exchange === undefined
+        ? { queue: options.required('queue') }
+        : { exchange, routingKey: metadata['routing-key'] ?? options.text('routing-key') }),
       format: format.rowEncoding(table, physicalColumns(table)),
       properties: messageId && ((row) => ({ messageId: messageId(row) ?? undefined })),
     });

@@ -19,7 +19,8 @@ function textOf(table: Table, column: TableColumn): (row: Row) => Value {
   const { type } = column;
   const field = fieldName(table, column);
   const plain = type.kind === 'BOOLEAN' ? String : textWriter(type, UTC);
-  const write = type.children.length > 0 ? jsonWriter(type, { separator: ' ' }) : isBinary(type) ? (bytes: Value) => bytes : plain;
+  const write =
+    type.children.length > 0 ? jsonWriter(type, { separator: ' ' }) : isBinary(type) ? (bytes: Value) => bytes : plain;
   return (row) => (row[field] === null ? null : write(row[field]));
 }
 
@@ -30,7 +31,8 @@ function payloadOf(table: Table, options: Options): (row: Row) => Value {
 }
 
 function keyedCommands(command: (typeof KEYED)[number], table: Table, key: TableColumn[], options: Options): Commands {
-  if (key.length === 0) throw invalid(`Redis's ${command} needs a PRIMARY KEY, or a query with a GROUP BY.`, table.name.at);
+  if (key.length === 0)
+    throw invalid(`Redis's ${command} needs a PRIMARY KEY, or a query with a GROUP BY.`, table.name.at);
   const parts = key.map((column) => textOf(table, column));
   const [prefix, delimiter] = [options.text('key-prefix') ?? '', options.text('key-delimiter') ?? ':'];
   const nameOf = (row: Row) => prefix + parts.map((part) => String(part(row))).join(delimiter);
@@ -42,16 +44,30 @@ function keyedCommands(command: (typeof KEYED)[number], table: Table, key: Table
   if (command === 'ZADD') {
     const [set, name] = [options.required('key'), options.required('score')];
     const column = columns.find((each) => each.name === name && isNumeric(each.type));
-    if (!column) throw options.wrong('score', `must name a numeric column.${suggest(name, columns.map((each) => each.name))}`);
+    if (!column)
+      throw options.wrong(
+        'score',
+        `must name a numeric column.${suggest(
+          name,
+          columns.map((each) => each.name),
+        )}`,
+      );
     const score = textOf(table, column);
-    return (row) => (retracts(row) || score(row) === null ? ['ZREM', set, nameOf(row)] : ['ZADD', set, score(row), nameOf(row)]);
+    return (row) =>
+      retracts(row) || score(row) === null ? ['ZREM', set, nameOf(row)] : ['ZADD', set, score(row), nameOf(row)];
   }
   const texts = columns.map((column) => textOf(table, column));
   return (row) => {
     if (retracts(row)) return ['DEL', nameOf(row)];
     const fields = columns.map((column, index) => [column.name, texts[index](row)]);
-    const [present, absent] = [fields.filter(([, text]) => text !== null).flat(), fields.filter(([, text]) => text === null).map(([name]) => name)];
-    return [['HSET', nameOf(row), ...present], ['HDEL', nameOf(row), ...absent]].filter((each) => each.length > 2);
+    const [present, absent] = [
+      fields.filter(([, text]) => text !== null).flat(),
+      fields.filter(([, text]) => text === null).map(([name]) => name),
+    ];
+    return [
+      ['HSET', nameOf(row), ...present],
+      ['HDEL', nameOf(row), ...absent],
+    ].filter((each) => each.length > 2);
   };
 }
 
@@ -68,11 +84,18 @@ export const redis: Connector = {
       const [key, payload] = [options.required('key'), payloadOf(table, options)];
       return (row) => [name, key, payload(row)];
     };
-    const settings = { url: options.required('url'), expire: options.duration('ttl'), guarantee: options.oneOf('sink.delivery-guarantee', ['at-least-once', 'exactly-once']) };
+    const settings = {
+      url: options.required('url'),
+      expire: options.duration('ttl'),
+      guarantee: options.oneOf('sink.delivery-guarantee', ['at-least-once', 'exactly-once']),
+    };
     return {
       takes: keyed ? 'upsert' : 'append',
       infersKey: 'always',
-      attach: (rows, key) => rows.sink(redisSink<Row>({ ...settings, command: keyed ? keyedCommands(keyed, table, key, options) : appending() })),
+      attach: (rows, key) =>
+        rows.sink(
+          redisSink<Row>({ ...settings, command: keyed ? keyedCommands(keyed, table, key, options) : appending() }),
+        ),
     };
   },
 };

@@ -76,5 +76,7 @@ export function compile<F = Implementation>(parameters: string, write: (code: Co
 }
 
 export function evaluateConstant(value: Expression): Value {
-  return value.kind === 'literal' ? value.value : compile('', (code) => `return ${code.expression(value, new Map())};`)();
+  return value.kind === 'literal'
+    ? value.value
+    : compile('', (code) => `return ${code.expression(value, new Map())};`)();
 }

@@ -78,7 +78,8 @@ export function some(value: Expression, test: (part: Expression) => boolean): bo
   return test(value) || (value.kind === 'call' && value.args.some((arg) => some(arg, test)));
 }
 
-export const isVolatile = (value: Expression): boolean => some(value, (part) => part.kind === 'call' && !!part.volatile);
+export const isVolatile = (value: Expression): boolean =>
+  some(value, (part) => part.kind === 'call' && !!part.volatile);
 
 export function columnsIn(values: readonly Expression[], found = new Set<Column>()): Set<Column> {
   for (const value of values) {

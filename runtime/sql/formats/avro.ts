@@ -30,11 +30,16 @@ function presentSchema(type: Type, name: string, options: Options): Value {
   };
   if (isString(type) || isBinary(type)) return isString(type) ? 'string' : 'bytes';
   if (isTimestamp(type)) return { type: 'long', logicalType: inMicros(type) ? 'timestamp-micros' : 'timestamp-millis' };
-  if (type.kind === 'DECIMAL') return { type: 'bytes', logicalType: 'decimal', precision: type.size, scale: type.scale };
+  if (type.kind === 'DECIMAL')
+    return { type: 'bytes', logicalType: 'decimal', precision: type.size, scale: type.scale };
   if (type.kind === 'ARRAY') return { type: 'array', items: child(0) };
   if (isMapLike(type) && isString(type.children[0])) return { type: 'map', values: child(1) };
   if (type.kind === 'ROW') {
-    const fields = type.names!.map((field, index) => ({ name: field, type: child(index, `${name}_${field}`), ...(type.children[index].notNull ? {} : { default: null }) }));
+    const fields = type.names!.map((field, index) => ({
+      name: field,
+      type: child(index, `${name}_${field}`),
+      ...(type.children[index].notNull ? {} : { default: null }),
+    }));
     return { type: 'record', name, namespace: 'org.apache.flink.avro.generated', fields };
   }
   if (!PLAIN[type.kind]) throw invalid(`Avro cannot hold ${typeName(type)}.`, options.at);
@@ -45,7 +50,12 @@ function presentSchema(type: Type, name: string, options: Options): Value {
 function decimalBytes(unscaled: Exact): Uint8Array {
   const value = BigInt(unscaled);
   const length = Math.floor((value < 0n ? ~value : value).toString(2).length / 8) + 1;
-  return bytesOf(BigInt.asUintN(length * 8, value).toString(16).padStart(length * 2, '0'), 'hex');
+  return bytesOf(
+    BigInt.asUintN(length * 8, value)
+      .toString(16)
+      .padStart(length * 2, '0'),
+    'hex',
+  );
 }
 
 function toAvro(type: Type): ((value: Value) => Value) | undefined {
@@ -55,17 +65,23 @@ function toAvro(type: Type): ((value: Value) => Value) | undefined {
 }
 
 function fromAvro(type: Type, path: string): (value: Value) => Value {
-  const children = type.children.map((child, index) => fromAvro(child, type.names ? `${path}${path && '.'}${type.names[index]}` : path));
+  const children = type.children.map((child, index) =>
+    fromAvro(child, type.names ? `${path}${path && '.'}${type.names[index]}` : path),
+  );
   const checked = importer(type, `the field '${path}'`);
   return (value) => {
     if (value === null || value === undefined) return null;
-    if (type.kind === 'DECIMAL' && value instanceof Uint8Array) return narrow(BigInt.asIntN(value.length * 8, BigInt(`0x0${asBuffer(value).toString('hex')}`)));
-    if (isTimestamp(type) && typeof value === 'number') return inMicros(type) ? truncateFraction(value / 1000, 6) : value;
+    if (type.kind === 'DECIMAL' && value instanceof Uint8Array)
+      return narrow(BigInt.asIntN(value.length * 8, BigInt(`0x0${asBuffer(value).toString('hex')}`)));
+    if (isTimestamp(type) && typeof value === 'number')
+      return inMicros(type) ? truncateFraction(value / 1000, 6) : value;
     if ((type.kind === 'DATE' || type.kind === 'TIME') && typeof value === 'number') return value;
     if (children.length === 0 || typeof value !== 'object') return checked(value);
     if (type.kind === 'ROW') return children.map((read, index) => read(ownField(value, type.names![index])));
     if (Array.isArray(value) === isMapLike(type)) throw dataError(`the field '${path}' is not a ${typeName(type)}`);
-    return Array.isArray(value) ? value.map(children[0]) : new Map(Object.entries(value).map(([key, item]) => [key, children[1](item)]));
+    return Array.isArray(value)
+      ? value.map(children[0])
+      : new Map(Object.entries(value).map(([key, item]) => [key, children[1](item)]));
   };
 }
 
@@ -77,7 +93,8 @@ function registryOf(options: Options): AvroOptions['registry'] {
 }
 
 export const avroCodec: Codec = {
-  options: names(`url subject schema schema-registry.url schema-registry.subject basic-auth.credentials-source basic-auth.user-info
+  options:
+    names(`url subject schema schema-registry.url schema-registry.subject basic-auth.credentials-source basic-auth.user-info
     bearer-auth.credentials-source bearer-auth.token`),
   reader: (options, fields) => ({
     format: avro({ registry: registryOf(options), schema: options.text('schema') }),
@@ -86,6 +103,9 @@ export const avroCodec: Codec = {
   writer(options, fields) {
     const schema = options.text('schema') ?? presentSchema(rowOf(fields), 'record', options);
     const subject = options.text('subject') ?? options.text('schema-registry.subject');
-    return { format: avro({ registry: registryOf(options), schema, subject }), encode: exporter(rowOf(fields), toAvro)! };
+    return {
+      format: avro({ registry: registryOf(options), schema, subject }),
+      encode: exporter(rowOf(fields), toAvro)!,
+    };
   },
 };

@@ -3,7 +3,18 @@ import type { Metadata } from '../connectors/connector.ts';
 import type { Options } from '../connectors/options.ts';
 import { dataError, quoted } from '../errors.ts';
 import { converter, parseDouble } from '../expressions/cast.ts';
-import { type Field, isBinary, isFloating, isInteger, isString, isTimestamp, STRING, type Type, typeName, type Value } from '../types/types.ts';
+import {
+  type Field,
+  isBinary,
+  isFloating,
+  isInteger,
+  isString,
+  isTimestamp,
+  STRING,
+  type Type,
+  typeName,
+  type Value,
+} from '../types/types.ts';
 import { parseAnyTimestamp, truncateFraction } from '../values/calendar.ts';
 import { bytesOf } from '../values/text.ts';
 import { UTC } from '../values/zone.ts';
@@ -20,11 +31,25 @@ export interface Codec {
   changelog?: boolean;
   metadata?: Metadata<Value>;
   /** `decode` gives the values of the fields, or `Changes`. A field that is not `used` may be left null. */
-  reader(options: Options, fields: readonly Field[], used: (index: number) => boolean, inFiles: boolean): { format: Format<Value>; decode(record: Value, origin: Origin): Value };
-  writer(options: Options, fields: readonly Field[], inFiles: boolean): { format: Format<Value>; encode(values: Value[], kind: number): Value };
+  reader(
+    options: Options,
+    fields: readonly Field[],
+    used: (index: number) => boolean,
+    inFiles: boolean,
+  ): { format: Format<Value>; decode(record: Value, origin: Origin): Value };
+  writer(
+    options: Options,
+    fields: readonly Field[],
+    inFiles: boolean,
+  ): { format: Format<Value>; encode(values: Value[], kind: number): Value };
 }
 
-export function notOfType(what: string, shown: string, type: Type, fix = "Correct it or the column's type, or set the format's ignore-parse-errors."): Error {
+export function notOfType(
+  what: string,
+  shown: string,
+  type: Type,
+  fix = "Correct it or the column's type, or set the format's ignore-parse-errors.",
+): Error {
   return dataError(`${what} is ${shown}, which is not a ${typeName(type)}`, fix);
 }
 
@@ -32,12 +57,18 @@ export function notOfType(what: string, shown: string, type: Type, fix = "Correc
 function scalarParser(type: Type): (text: string) => Value {
   if (isString(type)) return (text) => text;
   if (isBinary(type)) return (text) => (/^[\w+/=\s-]*$/.test(text) ? bytesOf(text, 'base64') : undefined);
-  if (isFloating(type)) return (text) => (type.kind === 'FLOAT' && parseDouble(text.trim()) !== undefined ? Math.fround(parseDouble(text.trim())!) : parseDouble(text.trim()));
+  if (isFloating(type))
+    return (text) =>
+      type.kind === 'FLOAT' && parseDouble(text.trim()) !== undefined
+        ? Math.fround(parseDouble(text.trim())!)
+        : parseDouble(text.trim());
   if (type.kind === 'BOOLEAN') return (text) => text.trim().toLowerCase() === 'true';
   if (isTimestamp(type)) {
     return (text) => {
       const millis = parseAnyTimestamp(text.trim());
-      return millis === undefined || (type.size >= 3 && Number.isInteger(millis)) ? millis : truncateFraction(millis, Math.max(type.size, 3));
+      return millis === undefined || (type.size >= 3 && Number.isInteger(millis))
+        ? millis
+        : truncateFraction(millis, Math.max(type.size, 3));
     };
   }
   const convert = converter(STRING, type, UTC);

@@ -45,11 +45,19 @@ export class TableFormat {
   }
 
   /** Gives a row, or for a changelog format an array of them. It checks the options at once. */
-  rowDecoding(table: Table, columns: TableColumn[], others?: ReadonlyMap<TableColumn, (origin: Origin) => Value>): (used: ReadonlySet<TableColumn>) => Format<Value> {
+  rowDecoding(
+    table: Table,
+    columns: TableColumn[],
+    others?: ReadonlyMap<TableColumn, (origin: Origin) => Value>,
+  ): (used: ReadonlySet<TableColumn>) => Format<Value> {
     this.decoding(columns, () => true);
     const make = rowMaker(table, columns, others);
     const ofChanges = ({ changes }: Changes, origin: Origin) => changes.map(({ k, values }) => make(values, origin, k));
-    return (used) => mapFormat(this.decoding(columns, (index) => used.has(columns[index])), { decode: this.changes === 'append' ? make : ofChanges });
+    return (used) =>
+      mapFormat(
+        this.decoding(columns, (index) => used.has(columns[index])),
+        { decode: this.changes === 'append' ? make : ofChanges },
+      );
   }
 
   rowEncoding(table: Table, columns: TableColumn[], nameOf = (column: TableColumn) => column.name): Format<Row> {

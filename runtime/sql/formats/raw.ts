@@ -19,15 +19,20 @@ const FIXED = {
   DOUBLE: [8, 'Float64'],
 } as const;
 
-function conversions(options: Options, fields: readonly Field[]): { read(message: Uint8Array): Value; write(value: Value): Uint8Array } {
-  if (fields.length !== 1) throw invalid(`The raw format holds one column, but here it has ${fields.length}.`, options.at);
+function conversions(
+  options: Options,
+  fields: readonly Field[],
+): { read(message: Uint8Array): Value; write(value: Value): Uint8Array } {
+  if (fields.length !== 1)
+    throw invalid(`The raw format holds one column, but here it has ${fields.length}.`, options.at);
   const [{ name, type }] = fields;
   if (isBinary(type)) return { read: (message) => message, write: (value) => value };
   if (isString(type)) {
     const { encode, decode } = charset(options.text('charset') ?? 'UTF-8');
     return { read: (message) => decode(asBuffer(message)), write: encode };
   }
-  if (!(type.kind in FIXED)) throw invalid(`The raw format cannot hold the column '${name}', because of its type.`, options.at);
+  if (!(type.kind in FIXED))
+    throw invalid(`The raw format cannot hold the column '${name}', because of its type.`, options.at);
   const [width, accessor] = FIXED[type.kind as keyof typeof FIXED];
   const little = options.oneOf('endianness', ['big-endian', 'little-endian']) === 'little-endian';
   const viewOf = (message: Uint8Array) => new DataView(message.buffer, message.byteOffset, width);
@@ -50,7 +55,10 @@ export const rawCodec: Codec = {
   reader(options, fields, _used, inFiles) {
     const { read } = conversions(options, fields);
     if (!inFiles) return { format: bytes(), decode: (message) => [read(message)] };
-    return { format: lines({ encoding: options.text('charset') }), decode: (line) => [isString(fields[0].type) ? line : read(bytesOf(line))] };
+    return {
+      format: lines({ encoding: options.text('charset') }),
+      decode: (line) => [isString(fields[0].type) ? line : read(bytesOf(line))],
+    };
   },
   writer(options, fields, inFiles) {
     const { write } = conversions(options, fields);

@@ -49,11 +49,17 @@ const COUNTER: Accumulator<number> = {
 
 export function count(args: Expression[]): Aggregate {
   const fields = args.map(({ type }, index) => ({ name: `f${index}`, type }));
-  const value = args.length > 1 ? strict('ROW OF ALL', args, rowOf(fields), (...values) => values) : (args[0] ?? literal(true, BOOLEAN));
+  const value =
+    args.length > 1
+      ? strict('ROW OF ALL', args, rowOf(fields), (...values) => values)
+      : (args[0] ?? literal(true, BOOLEAN));
   return { name: 'COUNT', value, type: withNulls(BIGINT, false), accumulator: () => COUNTER };
 }
 
-function totalling(type: Type, finish: (sum: Value, count: number) => Value): Accumulator<{ sum: Value; count: number }> {
+function totalling(
+  type: Type,
+  finish: (sum: Value, count: number) => Value,
+): Accumulator<{ sum: Value; count: number }> {
   const plus = isFloating(type) ? (a: number, b: number) => a + b : add;
   const minus = isFloating(type) ? (a: number, b: number) => a - b : subtract;
   return {
@@ -70,11 +76,16 @@ const floatingFit = (type: Type) => (type.kind === 'FLOAT' ? Math.fround : (valu
 export function sum(value: Expression): Aggregate {
   const input = withNulls(value.type);
   const type = input.kind === 'DECIMAL' ? decimal(MAX_PRECISION, input.scale) : input;
-  const fit: (sum: Value) => Value = isFloating(type) ? floatingFit(type) : isInteger(type) ? integerWrapper(type) : bounded(type.size);
+  const fit: (sum: Value) => Value = isFloating(type)
+    ? floatingFit(type)
+    : isInteger(type)
+      ? integerWrapper(type)
+      : bounded(type.size);
   return { name: 'SUM', value, type, accumulator: () => totalling(type, fit) };
 }
 
-const meanType = (input: Type) => (input.kind === 'DECIMAL' ? decimal(MAX_PRECISION, Math.max(6, input.scale)) : withNulls(input));
+const meanType = (input: Type) =>
+  input.kind === 'DECIMAL' ? decimal(MAX_PRECISION, Math.max(6, input.scale)) : withNulls(input);
 
 function average(value: Expression): Aggregate {
   const type = meanType(value.type);
@@ -117,7 +128,12 @@ const spread = (sample: boolean, root: boolean) =>
 const bound = (sign: number) =>
   form<Aggregate>('any', ([value], { name }) => {
     if (value.type.children.length > 0) return undefined;
-    return { name, value, type: withNulls(value.type), accumulator: (retracting) => extreme(sign, value.type, retracting) };
+    return {
+      name,
+      value,
+      type: withNulls(value.type),
+      accumulator: (retracting) => extreme(sign, value.type, retracting),
+    };
   });
 
 const edge = (last: boolean) =>
@@ -126,19 +142,30 @@ const edge = (last: boolean) =>
     value,
     type: withNulls(value.type),
     accumulator: (retracting) =>
-      retracting ? overList((values) => values.at(last ? -1 : 0) ?? null) : keeping((kept, next) => (last ? next : kept), true),
+      retracting
+        ? overList((values) => values.at(last ? -1 : 0) ?? null)
+        : keeping((kept, next) => (last ? next : kept), true),
   }));
 
 export function singleValue(value: Expression): Aggregate {
   const only = (values: Value[]) => {
-    if (values.length > 1) throw dataError('A scalar subquery gave more than one row.', 'Aggregate it, or add LIMIT 1.');
+    if (values.length > 1)
+      throw dataError('A scalar subquery gave more than one row.', 'Aggregate it, or add LIMIT 1.');
     return values[0] ?? null;
   };
-  return { name: 'SINGLE_VALUE', value, type: withNulls(value.type), takesNulls: true, accumulator: () => overList(only) };
+  return {
+    name: 'SINGLE_VALUE',
+    value,
+    type: withNulls(value.type),
+    takesNulls: true,
+    accumulator: () => overList(only),
+  };
 }
 
 function percentileOf(entries: [Value[], number][], fraction: number): number {
-  const weighted = entries.map(([[value, weight], times]) => [value, weight * times]).sort(([a], [b]) => compareValues(a, b));
+  const weighted = entries
+    .map(([[value, weight], times]) => [value, weight * times])
+    .sort(([a], [b]) => compareValues(a, b));
   const position = (weighted.reduce((all, [, weight]) => all + weight, 0) - 1) * fraction;
   const at = (rank: number) => weighted.find(([, weight]) => (rank -= weight) < 0)![0];
   const [low, high] = [at(Math.floor(position)), at(Math.ceil(position))];
@@ -148,8 +175,10 @@ function percentileOf(entries: [Value[], number][], fraction: number): number {
 function percentile([input, wanted, weight = literal(1, BIGINT)]: Expression[], site: CallSite): Aggregate {
   const many = wanted.type.kind === 'ARRAY';
   const type = many ? arrayOf(DOUBLE) : DOUBLE;
-  const fractions = columnsIn([wanted]).size === 0 ? [evaluateConstant(cast(wanted, type, UTC, site.at))].flat() : [NaN];
-  if (!fractions.every((each) => each !== null && each >= 0 && each <= 1)) throw invalid('PERCENTILE takes constants from 0 to 1.', site.at);
+  const fractions =
+    columnsIn([wanted]).size === 0 ? [evaluateConstant(cast(wanted, type, UTC, site.at))].flat() : [NaN];
+  if (!fractions.every((each) => each !== null && each >= 0 && each <= 1))
+    throw invalid('PERCENTILE takes constants from 0 to 1.', site.at);
   const pair = row([input, weight]).type;
   return {
     name: `PERCENTILE ${fractions}`,
@@ -179,7 +208,13 @@ function lag([value, offset, fallback]: Expression[], site: CallSite): Aggregate
   return { name: `LAG ${distance}`, value: pair, type, accumulator: () => accumulator };
 }
 
-const listing = (name: string, value: Expression, type: Type, takesNulls: boolean, result: (values: Value[]) => Value): Aggregate => ({
+const listing = (
+  name: string,
+  value: Expression,
+  type: Type,
+  takesNulls: boolean,
+  result: (values: Value[]) => Value,
+): Aggregate => ({
   name,
   value,
   type,
@@ -210,9 +245,13 @@ export const AGGREGATE_FUNCTIONS = new Registry<Aggregate>({
   LAG: form('any int? any?', lag),
   LISTAGG: form('string string?', ([value, separator], site) => {
     const mark = separator ? constantOf(separator, 'The separator', site) : ',';
-    return listing(`LISTAGG ${identityOf(mark)}`, value, STRING, false, (values) => (values.length ? values.join(mark) : null));
+    return listing(`LISTAGG ${identityOf(mark)}`, value, STRING, false, (values) =>
+      values.length ? values.join(mark) : null,
+    );
   }),
-  ARRAY_AGG: form('any', ([value], { name }) => listing(name, value, arrayOf(value.type), true, (values) => (values.length ? [...values] : null))),
+  ARRAY_AGG: form('any', ([value], { name }) =>
+    listing(name, value, arrayOf(value.type), true, (values) => (values.length ? [...values] : null)),
+  ),
   COLLECT: form('any', ([value], { name }) => ({
     name,
     value,

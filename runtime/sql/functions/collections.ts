@@ -109,7 +109,12 @@ export const COLLECTIONS: Functions = {
   }),
   MAP: form('any any any*', (args, site) => {
     if (args.length % 2 === 1) throw invalid('MAP takes keys and values in pairs.', site.at);
-    const [keys, values] = [0, 1].map((side) => unify(args.filter((_, index) => index % 2 === side), site));
+    const [keys, values] = [0, 1].map((side) =>
+      unify(
+        args.filter((_, index) => index % 2 === side),
+        site,
+      ),
+    );
     return nullAware('MAP', [...keys, ...values], withNulls(mapOf(keys[0].type, values[0].type), false), (...all) =>
       mapFrom(keys.map((_, index) => [all[index], all[keys.length + index]])),
     );
@@ -144,17 +149,30 @@ export const COLLECTIONS: Functions = {
       array.flatMap((each) => each ?? standIn ?? []).join(separator),
     );
   }),
-  MAP_KEYS: simple('map', (type) => arrayOf(elementOf(type)), (map) => [...map.keys()]),
-  MAP_VALUES: simple('map', (type) => arrayOf(type.children[1] ?? type), (map) => [...map.values()]),
+  MAP_KEYS: simple(
+    'map',
+    (type) => arrayOf(elementOf(type)),
+    (map) => [...map.keys()],
+  ),
+  MAP_VALUES: simple(
+    'map',
+    (type) => arrayOf(type.children[1] ?? type),
+    (map) => [...map.values()],
+  ),
   MAP_ENTRIES: simple(
     'map',
     ({ children }) => arrayOf(rowOf(children.map((type, index) => ({ name: index ? 'value' : 'key', type })))),
     (map) => [...map],
   ),
   MAP_UNION: ofAlike('map map*', (...maps) => mapFrom(maps.flatMap((map) => [...map]))),
-  MAP_FROM_ARRAYS: withNullArguments('array array', (keys, values) => mapOf(elementOf(keys), elementOf(values)), (keys, values) => {
-    if (keys === null || values === null) return null;
-    if (keys.length !== values.length) throw dataError(`MAP_FROM_ARRAYS has ${keys.length} keys, but ${values.length} values.`);
-    return mapFrom(keys.map((key: Value, index: number) => [key, values[index]]));
-  }),
+  MAP_FROM_ARRAYS: withNullArguments(
+    'array array',
+    (keys, values) => mapOf(elementOf(keys), elementOf(values)),
+    (keys, values) => {
+      if (keys === null || values === null) return null;
+      if (keys.length !== values.length)
+        throw dataError(`MAP_FROM_ARRAYS has ${keys.length} keys, but ${values.length} values.`);
+      return mapFrom(keys.map((key: Value, index: number) => [key, values[index]]));
+    },
+  ),
 };

@@ -16,8 +16,14 @@ const FILTER = /^\s*@(\S*?)\s*(?:(==|!=|<=|>=|<|>)\s*(?:(['"])(.*)\3|(\S+)))?\s*
 
 const childrenOf: Step = (value) => (value instanceof Map ? [...value.values()] : Array.isArray(value) ? value : []);
 const descendants: Step = (value) => [value, ...childrenOf(value).flatMap(descendants)];
-const member = (name: string): Step => (value) => (value instanceof Map && value.has(name) ? [value.get(name)!] : []);
-const ofArray = (pick: (items: Json[]) => Json[]): Step => (value) => (Array.isArray(value) ? pick(value) : []);
+const member =
+  (name: string): Step =>
+  (value) =>
+    value instanceof Map && value.has(name) ? [value.get(name)!] : [];
+const ofArray =
+  (pick: (items: Json[]) => Json[]): Step =>
+  (value) =>
+    Array.isArray(value) ? pick(value) : [];
 
 function filterTest(text: string): (value: Json) => boolean {
   if (text.includes('||')) return (value) => text.split('||').some((part) => filterTest(part)(value));
@@ -34,13 +40,20 @@ function filterTest(text: string): (value: Json) => boolean {
   };
 }
 
-function stepOf([, , star, name, call, all, from, to, indexes, , inQuotes, filter]: RegExpExecArray): [Step, many: boolean] {
+function stepOf([, , star, name, call, all, from, to, indexes, , inQuotes, filter]: RegExpExecArray): [
+  Step,
+  many: boolean,
+] {
   if (star || all) return [childrenOf, true];
-  if (call && /^(length|size)$/.test(name)) return [(value) => [new JsonNumber(String(childrenOf(value).length))], false];
+  if (call && /^(length|size)$/.test(name))
+    return [(value) => [new JsonNumber(String(childrenOf(value).length))], false];
   if (from !== undefined) return [ofArray((items) => items.slice(Number(from), to ? Number(to) : undefined)), true];
   if (indexes) {
     const wanted = indexes.split(',').map(Number);
-    return [ofArray((items) => wanted.map((index) => items.at(index)).filter((each) => each !== undefined)), wanted.length > 1];
+    return [
+      ofArray((items) => wanted.map((index) => items.at(index)).filter((each) => each !== undefined)),
+      wanted.length > 1,
+    ];
   }
   if (filter === undefined) return [member(name ?? inQuotes), false];
   return [(value) => (Array.isArray(value) ? value : [value]).filter(filterTest(filter)), true];
@@ -49,10 +62,13 @@ function stepOf([, , star, name, call, all, from, to, indexes, , inQuotes, filte
 /** Undefined if it is not a path. */
 export const jsonPath = memoize((text): JsonPath | undefined => {
   const [, mode, path] = /^\s*(?:(lax|strict)\s+)?([^]*)$/i.exec(text)!;
-  const rest = path.trim().replace(/^(?!\$)/, '$.').slice(1);
+  const rest = path
+    .trim()
+    .replace(/^(?!\$)/, '$.')
+    .slice(1);
   const steps: Step[] = [];
   let many = false;
-  for (STEP.lastIndex = 0; STEP.lastIndex < rest.length; ) {
+  for (STEP.lastIndex = 0; STEP.lastIndex < rest.length;) {
     const match = STEP.exec(rest);
     if (!match) return undefined;
     const [step, fansOut] = stepOf(match);

@@ -38,7 +38,10 @@ const isScalar = (value: Json) => !Array.isArray(value) && !(value instanceof Ma
 const scalarText = (value: Json) => (typeof value === 'string' ? value : jsonText(value));
 
 function failed(name: string, path: string): never {
-  throw dataError(`${name} found nothing that fits at ${quoted(path)}.`, 'Say NULL ON ERROR and NULL ON EMPTY to go on.');
+  throw dataError(
+    `${name} found nothing that fits at ${quoted(path)}.`,
+    'Say NULL ON ERROR and NULL ON EMPTY to go on.',
+  );
 }
 
 function scalarAs(type: Type, value: Json): Value {
@@ -51,7 +54,8 @@ function scalarAs(type: Type, value: Json): Value {
 
 function jsonValue(args: Expression[], { name, type: declared = STRING, zone, at }: CallSite): Expression {
   const type = isString(declared) ? STRING : withNulls(declared);
-  if (!/^(VARCHAR|BOOLEAN|INT|DOUBLE)$/.test(type.kind)) throw invalid('JSON_VALUE returns STRING, BOOLEAN, INTEGER or DOUBLE.', at);
+  if (!/^(VARCHAR|BOOLEAN|INT|DOUBLE)$/.test(type.kind))
+    throw invalid('JSON_VALUE returns STRING, BOOLEAN, INTEGER or DOUBLE.', at);
   const typed = args.map((arg, index) => (index > 2 && arg.type.kind !== 'SYMBOL' ? cast(arg, type, zone, at) : arg));
   return nullAware(name, typed, type, (text, path, _wrapper, onEmpty, ifEmpty, onError, ifError) => {
     if (text === null || path === null) return null;
@@ -70,7 +74,10 @@ function jsonQuery(args: Expression[], { name, type = STRING, at }: CallSite): E
     const outcome = lookUp(text, path);
     let empty = outcome.found === undefined ? outcome.problem === 'empty' : outcome.lax;
     if (outcome.found !== undefined) {
-      const wraps = wrapper === 'WITH CONDITIONAL' ? !Array.isArray(outcome.found) : wrapper.startsWith('WITH') && wrapper !== 'WITHOUT';
+      const wraps =
+        wrapper === 'WITH CONDITIONAL'
+          ? !Array.isArray(outcome.found)
+          : wrapper.startsWith('WITH') && wrapper !== 'WITHOUT';
       const value = wraps ? [outcome.found] : outcome.found;
       if (!asArray && !isScalar(value)) return jsonText(value);
       if (Array.isArray(value)) return value.map((each) => (each === null ? null : scalarText(each)));
@@ -96,7 +103,8 @@ export function asJson(value: Expression): Expression {
 
 function jsonObject([onNull, ...pairs]: Expression[], site: CallSite): Expression {
   const keepsNulls = constantOf(onNull, 'ON NULL', site) === 'NULL ON NULL';
-  if (pairs.some((key, index) => index % 2 === 0 && !isString(key.type))) throw invalid('The keys of JSON_OBJECT must be strings.', site.at);
+  if (pairs.some((key, index) => index % 2 === 0 && !isString(key.type)))
+    throw invalid('The keys of JSON_OBJECT must be strings.', site.at);
   const args = pairs.map((arg, index) => (index % 2 ? asJson(arg) : arg));
   return nullAware(site.name, [onNull, ...args], CERTAIN_STRING, (_, ...values) => {
     const entries = new Map<string, string>();
@@ -136,6 +144,10 @@ export const JSON_FUNCTIONS: Functions = {
     if (value === undefined) throw dataError(`${quoted(text)} is not valid JSON.`);
     return jsonText(value, true);
   }),
-  JSON_QUOTE: simple('string', STRING, (text) => JSON.stringify(text).replaceAll('/', '\\/').replace(/[\x80-\uffff]/g, unicodeEscape)),
+  JSON_QUOTE: simple('string', STRING, (text) =>
+    JSON.stringify(text)
+      .replaceAll('/', '\\/')
+      .replace(/[\x80-\uffff]/g, unicodeEscape),
+  ),
   JSON_UNQUOTE: simple('string', STRING, (text) => (/^"[^]*"$/.test(text) ? (orNull(JSON.parse)(text) ?? text) : text)),
 };

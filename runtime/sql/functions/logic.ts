@@ -58,7 +58,10 @@ function comparable(args: Expression[], site: CallSite): Expression[] {
     if (isNumeric(other) && (site.name === '=' || site.name === '<>')) {
       throw invalid(`Cannot compare ${types.map(typeName).join(' with ')}.`, site.at, 'CAST one side.');
     }
-    return comparable(to(isTemporal(other) && other.kind !== 'DATE' ? { ...other, size: Math.max(3, other.size) } : other, isString), site);
+    return comparable(
+      to(isTemporal(other) && other.kind !== 'DATE' ? { ...other, size: Math.max(3, other.size) } : other, isString),
+      site,
+    );
   }
   const common = commonType(types);
   if (!common) throw invalid(`Cannot compare ${types.map(typeName).join(' with ')}.`, site.at, 'CAST one side.');
@@ -69,7 +72,14 @@ const OPERATORS: Record<string, string> = { '=': '===', '<>': '!==', '<': '<', '
 
 export function compare(operator: string, a: Expression, b: Expression, site: CallSite): Expression {
   const isRow = (value: Expression) => value.kind === 'call' && value.name === 'ROW';
-  if (operator === '=' && a.kind === 'call' && b.kind === 'call' && isRow(a) && isRow(b) && a.args.length === b.args.length) {
+  if (
+    operator === '=' &&
+    a.kind === 'call' &&
+    b.kind === 'call' &&
+    isRow(a) &&
+    isRow(b) &&
+    a.args.length === b.args.length
+  ) {
     return and(a.args.map((field, index) => compare('=', field, b.args[index], site)));
   }
   const args = comparable([a, b], site);
@@ -93,13 +103,19 @@ function connective(name: 'AND' | 'OR', parts: readonly Expression[]): Expressio
   return total(
     special(name, args, BOOLEAN, (values, code) => {
       const [each, unknown] = [code.temporary(), code.temporary()];
-      const decides = values.map((value) => `(${each} = ${value}, ${unknown} ||= ${each} === null, ${each} === ${decisive})`);
+      const decides = values.map(
+        (value) => `(${each} = ${value}, ${unknown} ||= ${each} === null, ${each} === ${decisive})`,
+      );
       return `((${unknown} = false, ${decides.join(' || ')}) ? ${decisive} : ${unknown} ? null : ${!decisive})`;
     }),
   );
 }
 
-export const and = (parts: readonly Expression[]): Expression => connective('AND', parts.filter((part) => part !== TRUE));
+export const and = (parts: readonly Expression[]): Expression =>
+  connective(
+    'AND',
+    parts.filter((part) => part !== TRUE),
+  );
 export const or = (parts: readonly Expression[]): Expression => connective('OR', parts);
 
 export function not(value: Expression): Expression {
@@ -116,7 +132,10 @@ export const isTrue = (value: Expression): Expression => isExactly('IS TRUE', va
 /** Takes conditions and results in turn, and last the result for when none holds. */
 export function caseOf(args: readonly Expression[], at?: Place, zone = UTC): Expression {
   const isResult = (index: number) => index % 2 === 1 || index === args.length - 1;
-  const results = unify(args.filter((_, index) => isResult(index)), { name: 'CASE', zone, at });
+  const results = unify(
+    args.filter((_, index) => isResult(index)),
+    { name: 'CASE', zone, at },
+  );
   const all = args.map((arg, index) => (isResult(index) ? results[index >> 1] : arg));
   const type = withNulls(results[0].type, !results.every((result) => result.type.notNull));
   return special('CASE', all, type, (values, code) => {
@@ -156,7 +175,11 @@ const between = (value: Expression, low: Expression, high: Expression, site: Cal
 const extreme = (sign: number) =>
   form('any any*', (args, site) => {
     const all = unify(args, site);
-    return total(strict(site.name, all, all[0].type, (...values) => values.reduce((a, b) => (compareValues(a, b) * sign < 0 ? b : a))));
+    return total(
+      strict(site.name, all, all[0].type, (...values) =>
+        values.reduce((a, b) => (compareValues(a, b) * sign < 0 ? b : a)),
+      ),
+    );
   });
 
 function fullTypeName(type: Type): string {
@@ -169,7 +192,10 @@ function fullTypeName(type: Type): string {
 
 export const LOGIC: Functions = {
   ...Object.fromEntries(
-    Object.keys(OPERATORS).map((operator) => [operator, form('any any', ([a, b], site) => compare(operator, a, b, site))]),
+    Object.keys(OPERATORS).map((operator) => [
+      operator,
+      form('any any', ([a, b], site) => compare(operator, a, b, site)),
+    ]),
   ),
   AND: form('boolean boolean*', (args) => and(args)),
   OR: form('boolean boolean*', (args) => or(args)),
@@ -181,7 +207,9 @@ export const LOGIC: Functions = {
   'IS DISTINCT FROM': form('any any', ([a, b], site) => not(same(a, b, site))),
   IN: form('any any any*', inList),
   BETWEEN: form('any any any', ([value, low, high], site) => between(value, low, high, site)),
-  'BETWEEN SYMMETRIC': form('any any any', ([value, a, b], site) => or([between(value, a, b, site), between(value, b, a, site)])),
+  'BETWEEN SYMMETRIC': form('any any any', ([value, a, b], site) =>
+    or([between(value, a, b, site), between(value, b, a, site)]),
+  ),
   CASE: form('any*', (args, { at, zone }) => caseOf(args, at, zone)),
   IF: form('boolean any any', (args, { at, zone }) => caseOf(args, at, zone)),
   COALESCE: form('any any*', coalesce),

@@ -1,7 +1,15 @@
 import { randomUUID } from 'node:crypto';
 import { dataError } from '../errors.ts';
 import { cast, integerWrapper } from '../expressions/cast.ts';
-import { type Call, type Expression, type Implementation, inline, literal, strict, total } from '../expressions/expression.ts';
+import {
+  type Call,
+  type Expression,
+  type Implementation,
+  inline,
+  literal,
+  strict,
+  total,
+} from '../expressions/expression.ts';
 import { commonType, decimalResult } from '../types/coercion.ts';
 import {
   decimal,
@@ -55,10 +63,21 @@ export function arithmetic(operator: string, a: Expression, b: Expression, site:
   // A remainder is below its divisor, and so takes the divisor's type.
   const type = operator === '%' && isInteger(b.type) ? b.type : common;
   if (type.kind === 'INT' && '+-*'.includes(operator)) {
-    return total(inline(operator, [a, b], type, ([x, y]) => (operator === '*' ? `Math.imul(${x}, ${y})` : `${x} ${operator} ${y} | 0`)));
+    return total(
+      inline(operator, [a, b], type, ([x, y]) =>
+        operator === '*' ? `Math.imul(${x}, ${y})` : `${x} ${operator} ${y} | 0`,
+      ),
+    );
   }
   const wrap = type.kind === 'BIGINT' ? wrapLong : integerWrapper(type);
-  return total(inline(operator, [a, b], type, ([x, y], code) => `${code.constant(wrap)}(${code.constant(EXACT[operator])}(${x}, ${y}))`));
+  return total(
+    inline(
+      operator,
+      [a, b],
+      type,
+      ([x, y], code) => `${code.constant(wrap)}(${code.constant(EXACT[operator])}(${x}, ${y}))`,
+    ),
+  );
 }
 
 /** A function whose result has its argument's type. */
@@ -66,7 +85,9 @@ function signed(name: string, value: Expression, onFloating: Implementation, onE
   const { type } = value;
   const wrap = isInteger(type) ? integerWrapper(type) : (result: exact.Exact) => result;
   const run: Implementation = isFloating(type) ? onFloating : (x) => wrap(onExact(x));
-  return value.kind === 'literal' && value.value !== null ? literal(run(value.value), type) : total(strict(name, [value], type, run));
+  return value.kind === 'literal' && value.value !== null
+    ? literal(run(value.value), type)
+    : total(strict(name, [value], type, run));
 }
 
 const toWhole = (rounding: 'floor' | 'ceiling') =>
@@ -77,10 +98,10 @@ const toWhole = (rounding: 'floor' | 'ceiling') =>
     return total(strict(name, [value], decimal(type.size, 0), rescaler(type.scale, 0, rounding)));
   });
 
-function roundedType({ size, scale }: Type, places: number, rounding: 'half-up' | 'down'): Type {
+function roundedType({ size, scale }: Type, places: number): Type {
   if (places >= scale) return decimal(size, scale);
-  const carry = rounding === 'half-up' || places < 0 ? 1 : 0;
-  return decimal(Math.min(MAX_PRECISION, size - scale + Math.max(places, 0) + carry), Math.max(places, 0));
+
+  return decimal(Math.min(MAX_PRECISION, size - scale + Math.max(places, 0) + 1), Math.max(places, 0));
 }
 
 const toPlaces = (rounding: 'half-up' | 'down') =>
@@ -95,7 +116,7 @@ const toPlaces = (rounding: 'half-up' | 'down') =>
       });
     }
     const known = type.kind === 'DECIMAL' && digits.kind === 'literal' && digits.value !== null;
-    const result = known ? roundedType(type, digits.value, rounding) : type;
+    const result = known ? roundedType(type, digits.value) : type;
     const fit = isInteger(type) ? integerWrapper(type) : bounded(result.size);
     return strict(name, [value, digits], result, (x, places) => {
       const kept = clamp(Math.min(places, type.scale));
@@ -134,7 +155,8 @@ function positive(bound: number): number {
 }
 
 export const volatile = (call: Call): Call => ({ ...total(call), volatile: true });
-const unsignedText = (radix: number) => (value: exact.Exact) => BigInt.asUintN(64, BigInt(value)).toString(radix).toUpperCase();
+const unsignedText = (radix: number) => (value: exact.Exact) =>
+  BigInt.asUintN(64, BigInt(value)).toString(radix).toUpperCase();
 
 const OF_ONE_DOUBLE: Record<string, (x: number) => number> = {
   SQRT: Math.sqrt,
@@ -168,7 +190,10 @@ export const MATH: Functions = {
     ]),
   ),
   ...Object.fromEntries(Object.entries(OF_ONE_DOUBLE).map(([name, run]) => [name, simple('double', DOUBLE, run)])),
-  POSITIVE: [form('numeric', ([value]) => value), form('any', ([value]) => (isInterval(value.type) ? value : undefined))],
+  POSITIVE: [
+    form('numeric', ([value]) => value),
+    form('any', ([value]) => (isInterval(value.type) ? value : undefined)),
+  ],
   NEGATE: [
     form('numeric', ([value]) => signed('NEGATE', value, (x) => -x, negate)),
     form('any', ([value]) => (isInterval(value.type) ? signed('NEGATE', value, negate, negate) : undefined)),
@@ -198,7 +223,9 @@ export const MATH: Functions = {
     }),
   ],
   RAND_INTEGER: [
-    form('int', (args, { name }) => volatile(strict(name, args, INT, (bound) => Math.floor(Math.random() * positive(bound))))),
+    form('int', (args, { name }) =>
+      volatile(strict(name, args, INT, (bound) => Math.floor(Math.random() * positive(bound)))),
+    ),
     form('int int', (args, { name }) => {
       const source = randomSource(args[0]);
       return volatile(strict(name, args, INT, (seed, bound) => source(seed).below(positive(bound))));

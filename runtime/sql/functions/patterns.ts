@@ -4,7 +4,8 @@ import { arrayOf, BOOLEAN, INT, mapOf, STRING } from '../types/types.ts';
 import { memoize } from '../values/memo.ts';
 import { type Functions, orNull, simple } from './registry.ts';
 
-const escapeText = (text: string) => text.replace(/[\\^$.*+?()[\]{}|/-]/g, (mark) => `\\x${mark.charCodeAt(0).toString(16)}`);
+const escapeText = (text: string) =>
+  text.replace(/[\\^$.*+?()[\]{}|/-]/g, (mark) => `\\x${mark.charCodeAt(0).toString(16)}`);
 
 const CLASSES: Record<string, string> = {
   Lower: 'a-z',
@@ -21,8 +22,14 @@ const CLASSES: Record<string, string> = {
   Print: ' -~',
   Cntrl: '\\0-\\x1f\\x7f',
 };
-const ANCHORS: Record<string, string> = { A: '(?<![^])', z: '(?![^])', Z: '(?=\\n?(?![^]))', R: '(?:\\r\\n|[\\n-\\r])' };
-const JAVA_TOKEN = /\\Q([^]*?)(?:\\E|$)|\\([pP])\{(?:Is|In)?([\w=]+)\}|\\x\{(\w+)\}|\\([^])|\{\d+(?:,\d*)?\}\+?|[*+?]\+|[^]/gu;
+const ANCHORS: Record<string, string> = {
+  A: '(?<![^])',
+  z: '(?![^])',
+  Z: '(?=\\n?(?![^]))',
+  R: '(?:\\r\\n|[\\n-\\r])',
+};
+const JAVA_TOKEN =
+  /\\Q([^]*?)(?:\\E|$)|\\([pP])\{(?:Is|In)?([\w=]+)\}|\\x\{(\w+)\}|\\([^])|\{\d+(?:,\d*)?\}\+?|[*+?]\+|[^]/gu;
 
 /** Possessive quantifiers become greedy ones, which match the same text or more. */
 function translateJava(pattern: string): string {
@@ -32,7 +39,8 @@ function translateJava(pattern: string): string {
     if (verbatim !== undefined) return escapeText(verbatim);
     if (hex) return `\\u{${hex}}`;
     if (Object.hasOwn(CLASSES, property)) return set(CLASSES[property], p === 'P');
-    if (property) return `\\${p}{${/^(Han|Latin|Greek|Cyrillic|Arabic|Hebrew|Hiragana|Katakana)$/.test(property) ? 'sc=' : ''}${property}}`;
+    if (property)
+      return `\\${p}{${/^(Han|Latin|Greek|Cyrillic|Arabic|Hebrew|Hiragana|Katakana)$/.test(property) ? 'sc=' : ''}${property}}`;
     if (escaped === 'h') return set(' \\t\\xa0');
     if (escaped === 's') return set(CLASSES.Space);
     if (escaped) return ANCHORS[escaped] ?? (/\w/.test(escaped) && escaped !== '_' ? token : escapeText(escaped));
@@ -79,12 +87,14 @@ function splitBy(text: string, pattern: string, limit = Infinity): string[] {
 }
 
 function escapeMark(escape: string | undefined): string {
-  if (escape !== undefined && escape.length !== 1) throw dataError(`The escape ${quoted(escape)} is not one character.`);
+  if (escape !== undefined && escape.length !== 1)
+    throw dataError(`The escape ${quoted(escape)} is not one character.`);
   return escape ?? ' ';
 }
 
 /** Patterns are cached by their escape, which is marked as given or not, followed by their text. */
-const cacheKey = (pattern: string, escape?: string) => (escape === undefined ? '-' : '+') + escapeMark(escape) + pattern;
+const cacheKey = (pattern: string, escape?: string) =>
+  (escape === undefined ? '-' : '+') + escapeMark(escape) + pattern;
 
 function* tokensOf(key: string, escapable: string): Generator<{ mark: string; escaped: boolean }> {
   const marks = [...key.slice(2)];
@@ -106,7 +116,9 @@ const likeMatcher = memoize((key): ((text: string) => boolean) => {
     else runs[runs.length - 1] += mark === '_' && !escaped ? '[^]' : escapeText(mark);
   }
   runs[runs.length - 1] += '$';
-  const regexes = runs.map((run, index) => (run === '' || (run === '$' && index > 0) ? undefined : new RegExp(run, index ? 'gu' : 'yu')));
+  const regexes = runs.map((run, index) =>
+    run === '' || (run === '$' && index > 0) ? undefined : new RegExp(run, index ? 'gu' : 'yu'),
+  );
   return (text) => {
     let from = 0;
     for (const regex of regexes) {
@@ -133,22 +145,34 @@ const similarRegex = memoize((key) => {
   return regex as RegExp;
 });
 
-const URL_PARTS = /^(https?|ftp|file|jar|mailto):(?:\/\/((?:([^/?#]*)@)?(\[[^\]]*\]|[^/?#:]*)(?::\d*)?)(?=[/?#]|$))?([^?#]*)(?:\?([^#]*))?(?:#([^]*))?$/i;
+const URL_PARTS =
+  /^(https?|ftp|file|jar|mailto):(?:\/\/((?:([^/?#]*)@)?(\[[^\]]*\]|[^/?#:]*)(?::\d*)?)(?=[/?#]|$))?([^?#]*)(?:\?([^#]*))?(?:#([^]*))?$/i;
 
 /** As java.net.URL reads it: nothing is normalised or decoded. */
 function parseUrl(url: string, part: string, key?: string): string | undefined {
   const [, protocol, authority, user, host = '', path, query, ref] = URL_PARTS.exec(url.trim())!;
   if (key !== undefined) {
-    return part === 'QUERY' ? query?.split('&').find((pair) => pair.startsWith(`${key}=`))?.slice(key.length + 1) : undefined;
+    return part === 'QUERY'
+      ? query
+          ?.split('&')
+          .find((pair) => pair.startsWith(`${key}=`))
+          ?.slice(key.length + 1)
+      : undefined;
   }
   const file = query === undefined ? path : `${path}?${query}`;
   const parts = { HOST: host, PATH: path, QUERY: query, REF: ref, FILE: file, AUTHORITY: authority, USERINFO: user };
-  return part === 'PROTOCOL' ? protocol.toLowerCase() : Object.hasOwn(parts, part) ? parts[part as keyof typeof parts] : undefined;
+  return part === 'PROTOCOL'
+    ? protocol.toLowerCase()
+    : Object.hasOwn(parts, part)
+      ? parts[part as keyof typeof parts]
+      : undefined;
 }
 
 function urlDecode(text: string): string | null {
   if (/%(?![\da-f]{2})/i.test(text)) return null;
-  return text.replaceAll('+', ' ').replace(/(?:%..)+/g, (run) => Buffer.from(run.replaceAll('%', ''), 'hex').toString());
+  return text
+    .replaceAll('+', ' ')
+    .replace(/(?:%..)+/g, (run) => Buffer.from(run.replaceAll('%', ''), 'hex').toString());
 }
 
 const allMatches = (text: string, pattern: string) => [...text.matchAll(new RegExp(javaRegex(pattern)!))];
@@ -159,16 +183,34 @@ function extractAll(text: string, pattern: string, group = 1): (string | null)[]
 }
 
 export const PATTERNS: Functions = {
-  LIKE: simple('string string string?', BOOLEAN, (text, pattern, escape) => likeMatcher(cacheKey(pattern, escape))(text)),
+  LIKE: simple('string string string?', BOOLEAN, (text, pattern, escape) =>
+    likeMatcher(cacheKey(pattern, escape))(text),
+  ),
   'SIMILAR TO': simple('string string string?', BOOLEAN, (text, pattern, escape) =>
     similarRegex(cacheKey(pattern, escape)).test(text),
   ),
-  REGEXP: simple('string string', BOOLEAN, (text, pattern) => javaRegex(pattern) !== null && firstMatch(text, pattern) !== null),
-  REGEXP_EXTRACT: simple('string string int?', STRING, orNull((text, pattern, group = 0) => firstMatch(text, pattern)?.[group])),
+  REGEXP: simple(
+    'string string',
+    BOOLEAN,
+    (text, pattern) => javaRegex(pattern) !== null && firstMatch(text, pattern) !== null,
+  ),
+  REGEXP_EXTRACT: simple(
+    'string string int?',
+    STRING,
+    orNull((text, pattern, group = 0) => firstMatch(text, pattern)?.[group]),
+  ),
   REGEXP_EXTRACT_ALL: simple('string string int?', arrayOf(STRING), orNull(extractAll)),
-  REGEXP_SUBSTR: simple('string string', STRING, orNull((text, pattern) => firstMatch(text, pattern)?.[0])),
+  REGEXP_SUBSTR: simple(
+    'string string',
+    STRING,
+    orNull((text, pattern) => firstMatch(text, pattern)?.[0]),
+  ),
   REGEXP_COUNT: simple('string string', INT, (text, pattern) => javaRegex(pattern) && allMatches(text, pattern).length),
-  REGEXP_INSTR: simple('string string', INT, orNull((text, pattern) => (firstMatch(text, pattern)?.index ?? -1) + 1)),
+  REGEXP_INSTR: simple(
+    'string string',
+    INT,
+    orNull((text, pattern) => (firstMatch(text, pattern)?.index ?? -1) + 1),
+  ),
   REGEXP_REPLACE: simple('string string string', STRING, (text: string, pattern, replacement) => {
     const regex = javaRegex(pattern);
     return regex && text.replace(regex, () => replacement);

@@ -9,13 +9,23 @@ function magnitude(conversion: string, value: Value, type: Type, precision = 6):
   if (!(conversion === 'd' ? isInteger(type) : isFloating(type))) throw new TypeError();
   if (conversion === 'd' || !Number.isFinite(value)) return String(absolute(value));
   if (conversion === 'f') return formatDecimal(parseDecimal(String(Math.abs(value)), precision)!, precision);
-  return Math.abs(value).toExponential(precision).replace(/e([+-])(\d)$/, 'e$10$2');
+  return Math.abs(value)
+    .toExponential(precision)
+    .replace(/e([+-])(\d)$/, 'e$10$2');
 }
 
-function convert(conversion: string, flags: string, width: number, precision: number | undefined, value: Value, type: Type) {
+function convert(
+  conversion: string,
+  flags: string,
+  width: number,
+  precision: number | undefined,
+  value: Value,
+  type: Type,
+) {
   if (conversion === 'b') return String(value !== null && value !== false);
   if (value === null) return 'null'.slice(0, precision);
-  if (conversion === 's') return (type.kind === 'BOOLEAN' ? String(value) : textWriter(type, UTC)(value)).slice(0, precision);
+  if (conversion === 's')
+    return (type.kind === 'BOOLEAN' ? String(value) : textWriter(type, UTC)(value)).slice(0, precision);
   if (conversion === 'c') return String.fromCodePoint(value);
   const zeros = (digits: string, taken = 0) => (flags.includes('0') ? digits.padStart(width - taken, '0') : digits);
   if ((conversion === 'x' || conversion === 'o') && isInteger(type)) {

@@ -89,7 +89,8 @@ export function unify(args: readonly Expression[], site: CallSite): Expression[]
 }
 
 export function constantOf(arg: Expression, what: string, site: CallSite): Value {
-  if (arg.kind !== 'literal' || arg.value === null) throw invalid(`${what} of ${site.name} must be a literal.`, site.at);
+  if (arg.kind !== 'literal' || arg.value === null)
+    throw invalid(`${what} of ${site.name} must be a literal.`, site.at);
   return arg.value;
 }
 

@@ -76,7 +76,10 @@ function translate(text: string | null, from: string | null, to: string | null):
 }
 
 function concatenation(args: Expression[]): Expression {
-  const size = Math.min(MAX_LENGTH, args.reduce((sum, arg) => sum + arg.type.size, 0));
+  const size = Math.min(
+    MAX_LENGTH,
+    args.reduce((sum, arg) => sum + arg.type.size, 0),
+  );
   const type = sized(args.every((arg) => arg.type.kind === 'CHAR') ? 'CHAR' : 'VARCHAR', size);
   return total(inline('CONCAT', args, type, (values) => values.join(' + ')));
 }
@@ -118,13 +121,19 @@ const unhex = (text: string) =>
   /^[\da-f]*$/i.test(text) ? bytesOf(text.length % 2 ? `00${text.slice(1)}` : text, 'hex') : null;
 
 const digest = (algorithm: string, text: string) => createHash(algorithm).update(text).digest('hex');
-const hash = (algorithm: string, size: number) => simple('string', sized('CHAR', size), (text) => digest(algorithm, text));
+const hash = (algorithm: string, size: number) =>
+  simple('string', sized('CHAR', size), (text) => digest(algorithm, text));
 const SHA2_BITS = [224, 256, 384, 512];
 
 const textTest = (test: (text: string) => boolean, ofNumbers: (type: Type) => boolean) =>
   form('any', (args, { name }) => {
     const { type } = args[0];
-    return nullAware(name, args, BOOLEAN, (value) => value !== null && (isString(type) ? test(value) : ofNumbers(type)));
+    return nullAware(
+      name,
+      args,
+      BOOLEAN,
+      (value) => value !== null && (isString(type) ? test(value) : ofNumbers(type)),
+    );
   });
 
 const latin1 = (bytes: Uint8Array) => asBuffer(bytes).toString('latin1');
@@ -139,13 +148,25 @@ export const STRINGS: Functions = {
     separator === null ? null : parts.filter((part) => part !== null).join(separator),
   ),
   'CHAR_LENGTH, CHARACTER_LENGTH': simple('string', INT, length),
-  UPPER: simple('string', (type) => type, (text) => text.toUpperCase()),
-  LOWER: simple('string', (type) => type, (text) => text.toLowerCase()),
-  INITCAP: simple('string', (type) => type, (text: string) =>
-    text.replace(/[A-Za-z0-9]+/g, (word) => word[0].toUpperCase() + word.slice(1).toLowerCase()),
+  UPPER: simple(
+    'string',
+    (type) => type,
+    (text) => text.toUpperCase(),
   ),
-  TRIM: simple('symbol string string', (_side, _marks, type) => varying(type), (side, marks, text) =>
-    trim(text, marks, side !== 'TRAILING', side !== 'LEADING'),
+  LOWER: simple(
+    'string',
+    (type) => type,
+    (text) => text.toLowerCase(),
+  ),
+  INITCAP: simple(
+    'string',
+    (type) => type,
+    (text: string) => text.replace(/[A-Za-z0-9]+/g, (word) => word[0].toUpperCase() + word.slice(1).toLowerCase()),
+  ),
+  TRIM: simple(
+    'symbol string string',
+    (_side, _marks, type) => varying(type),
+    (side, marks, text) => trim(text, marks, side !== 'TRAILING', side !== 'LEADING'),
   ),
   LTRIM: trimming(true, false),
   RTRIM: trimming(false, true),
@@ -172,7 +193,9 @@ export const STRINGS: Functions = {
   ],
   SPLIT: simple('string string', arrayOf(STRING), (text, separator) => (separator ? text.split(separator) : [...text])),
   SPLIT_INDEX: [
-    simple('string string int', STRING, (text, separator, index) => (text ? (text.split(separator || /\s+/)[index] ?? null) : null)),
+    simple('string string int', STRING, (text, separator, index) =>
+      text ? (text.split(separator || /\s+/)[index] ?? null) : null,
+    ),
     simple('string int int', STRING, (text, code, index) =>
       text && code > 0 && code < 256 ? (text.split(String.fromCharCode(code))[index] ?? null) : null,
     ),
@@ -180,14 +203,26 @@ export const STRINGS: Functions = {
   ELT: form('integer any any*', ([index, ...options], site) => {
     if (!options.every(({ type }) => isString(type) || isBinary(type) || type.kind === 'NULL')) return undefined;
     const all = unify(options, site);
-    return nullAware('ELT', [index, ...all], { ...all[0].type, notNull: false }, (n, ...values) => values[Number(n) - 1] ?? null);
+    return nullAware(
+      'ELT',
+      [index, ...all],
+      { ...all[0].type, notNull: false },
+      (n, ...values) => values[Number(n) - 1] ?? null,
+    );
   }),
   PRINTF: form('string any*', (args) => {
     const types = args.slice(1).map((arg) => arg.type);
-    return nullAware('PRINTF', args, STRING, orNull((format, ...values) => printf(format, values, types)));
+    return nullAware(
+      'PRINTF',
+      args,
+      STRING,
+      orNull((format, ...values) => printf(format, values, types)),
+    );
   }),
   ASCII: simple('string', INT, (text) => (text ? (Buffer.from(text.slice(0, 2))[0] << 24) >> 24 : 0)),
-  CHR: simple('integer', sized('CHAR', 1), (code) => (code < 0 ? '' : String.fromCharCode(Number(BigInt(code) & 255n)))),
+  CHR: simple('integer', sized('CHAR', 1), (code) =>
+    code < 0 ? '' : String.fromCharCode(Number(BigInt(code) & 255n)),
+  ),
   HEX: simple('string', STRING, (text) => Buffer.from(text).toString('hex').toUpperCase()),
   UNHEX: simple('string', BYTES, unhex),
   TO_BASE64: [
@@ -197,7 +232,10 @@ export const STRINGS: Functions = {
   FROM_BASE64: [simple('string', STRING, fromBase64), simple('bytes', STRING, (bytes) => fromBase64(latin1(bytes)))],
   ENCODE: simple('string string', BYTES, (text, name) => new Uint8Array(charset(name).encode(text))),
   DECODE: simple('bytes string', STRING, (bytes, name) => charset(name).decode(asBuffer(bytes))),
-  IS_ALPHA: textTest((text) => /^\p{L}+$/u.test(text), () => false),
+  IS_ALPHA: textTest(
+    (text) => /^\p{L}+$/u.test(text),
+    () => false,
+  ),
   IS_DIGIT: textTest((text) => /^\p{Nd}+$/u.test(text), isInteger),
   IS_DECIMAL: textTest((text) => parseDouble(text.trim()) !== undefined, isNumeric),
   MD5: hash('md5', 32),

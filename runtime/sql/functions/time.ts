@@ -34,8 +34,23 @@ const DEFAULT_PATTERN = 'yyyy-MM-dd HH:mm:ss';
 const LEAST_LONG = narrow(-(2n ** 63n));
 const [YEAR_0, YEAR_10000] = [epochMillis(0, 1, 1), epochMillis(10_000, 1, 1)];
 
-export const UNIT_MILLIS: Record<string, number> = { MICROSECOND: 0.001, MILLISECOND: 1, SECOND, MINUTE, HOUR, DAY, WEEK: 7 * DAY };
-export const UNIT_MONTHS: Record<string, number> = { MONTH: 1, QUARTER: 3, YEAR: 12, DECADE: 120, CENTURY: 1200, MILLENNIUM: 12_000 };
+export const UNIT_MILLIS: Record<string, number> = {
+  MICROSECOND: 0.001,
+  MILLISECOND: 1,
+  SECOND,
+  MINUTE,
+  HOUR,
+  DAY,
+  WEEK: 7 * DAY,
+};
+export const UNIT_MONTHS: Record<string, number> = {
+  MONTH: 1,
+  QUARTER: 3,
+  YEAR: 12,
+  DECADE: 120,
+  CENTURY: 1200,
+  MILLENNIUM: 12_000,
+};
 
 const zoneOf = (type: Type, site: CallSite): Zone => (type.kind === 'TIMESTAMP_LTZ' ? site.zone : UTC);
 
@@ -79,7 +94,11 @@ const PARTS: Record<string, (millis: number) => number> = {
 };
 
 const INTERVAL_PARTS: Record<string, Record<string, (amount: number) => number>> = {
-  'INTERVAL MONTH': { YEAR: (months) => months / 12, QUARTER: (months) => ((months % 12) - 1) / 3 + 1, MONTH: (months) => months % 12 },
+  'INTERVAL MONTH': {
+    YEAR: (months) => months / 12,
+    QUARTER: (months) => ((months % 12) - 1) / 3 + 1,
+    MONTH: (months) => months % 12,
+  },
   'INTERVAL SECOND': {
     DAY: (millis) => millis / DAY,
     HOUR: (millis) => (millis % DAY) / HOUR,
@@ -94,13 +113,21 @@ function extract(symbol: Expression, value: Expression, site: CallSite): Express
   const parts = INTERVAL_PARTS[type.kind] ?? (type.kind === 'TIME' ? TIME_PARTS : PARTS);
   const unit = unitOf(symbol, Object.keys(parts), site);
   const [part, local] = [parts[unit], localMillis(type, site)];
-  return total(strict(zonedName(`EXTRACT ${unit}`, zoneOf(type, site)), [value], BIGINT, (time) => Math.trunc(part(local(time))) + 0));
+  return total(
+    strict(
+      zonedName(`EXTRACT ${unit}`, zoneOf(type, site)),
+      [value],
+      BIGINT,
+      (time) => Math.trunc(part(local(time))) + 0,
+    ),
+  );
 }
 
 function floorTo(unit: string, millis: number, steps = 0): number {
   const months = UNIT_MONTHS[unit];
   // Weeks start on Sunday, and centuries with the year 1.
-  if (!months) return millis - floorMod(millis + (unit === 'WEEK' ? 4 * DAY : 0), UNIT_MILLIS[unit]) + steps * UNIT_MILLIS[unit];
+  if (!months)
+    return millis - floorMod(millis + (unit === 'WEEK' ? 4 * DAY : 0), UNIT_MILLIS[unit]) + steps * UNIT_MILLIS[unit];
   const month = yearOf(millis) * 12 + dateOf(millis).getUTCMonth();
   return epochMillis(0, month - floorMod(month - (months > 120 ? 12 : 0), months) + steps * months + 1, 1);
 }
@@ -108,7 +135,10 @@ function floorTo(unit: string, millis: number, steps = 0): number {
 const rounding = (up: boolean) =>
   form('temporal symbol', ([value, symbol], site) => {
     const { type } = value;
-    const units = type.kind === 'TIME' ? ['HOUR', 'MINUTE', 'SECOND', 'MILLISECOND'] : Object.keys({ ...UNIT_MILLIS, ...UNIT_MONTHS });
+    const units =
+      type.kind === 'TIME'
+        ? ['HOUR', 'MINUTE', 'SECOND', 'MILLISECOND']
+        : Object.keys({ ...UNIT_MILLIS, ...UNIT_MONTHS });
     const unit = unitOf(symbol, units, site);
     const [zone, local] = [zoneOf(type, site), localMillis(type, site)];
     return total(
@@ -116,7 +146,11 @@ const rounding = (up: boolean) =>
         const millis = local(time);
         const floor = floorTo(unit, millis);
         const rounded = up && floor !== millis ? floorTo(unit, millis, 1) : floor;
-        return type.kind === 'DATE' ? Math.floor(rounded / DAY) : type.kind === 'TIME' ? rounded % DAY : zone.toInstant(rounded);
+        return type.kind === 'DATE'
+          ? Math.floor(rounded / DAY)
+          : type.kind === 'TIME'
+            ? rounded % DAY
+            : zone.toInstant(rounded);
       }),
     );
   });
@@ -140,7 +174,8 @@ function ofIntervals(name: string, args: Expression[], run: Implementation): Exp
   const { type } = args[0];
   const [a, b] = args;
   const whole: Implementation = (x, y) => Math.trunc(run(x, y)) + 0;
-  if (a.kind !== 'literal' || b.kind !== 'literal' || a.value === null || b.value === null) return total(strict(name, args, type, whole));
+  if (a.kind !== 'literal' || b.kind !== 'literal' || a.value === null || b.value === null)
+    return total(strict(name, args, type, whole));
   return literal(whole(a.value, b.value), type);
 }
 
@@ -159,7 +194,8 @@ const ADDABLE_UNITS = Object.keys({ ...UNIT_MILLIS, MONTH: 0, QUARTER: 0, YEAR: 
 function timestampAdd([symbol, count, time]: Expression[], site: CallSite): Expression | undefined {
   const unit = unitOf(symbol, ADDABLE_UNITS, site);
   const step = unit in UNIT_MONTHS ? literal(UNIT_MONTHS[unit], MONTHS) : literal(UNIT_MILLIS[unit], MILLIS);
-  const widened = time.type.kind === 'DATE' && UNIT_MILLIS[unit] < DAY ? cast(time, sized('TIMESTAMP', 6), site.zone) : time;
+  const widened =
+    time.type.kind === 'DATE' && UNIT_MILLIS[unit] < DAY ? cast(time, sized('TIMESTAMP', 6), site.zone) : time;
   return shift(widened, scaled(step, count, { ...site, name: '*' })!, 1);
 }
 
@@ -172,7 +208,9 @@ function timestampDiff([symbol, from, to]: Expression[], site: CallSite): Expres
     unit in UNIT_MONTHS
       ? (a, b) => calendar.monthsBetween(start(a), end(b)) / UNIT_MONTHS[unit]
       : (a, b) => (end(b) - start(a)) / UNIT_MILLIS[unit];
-  return total(strict(zonedName(`TIMESTAMPDIFF ${unit}`, mixed ? site.zone : UTC), [from, to], INT, (a, b) => between(a, b) | 0));
+  return total(
+    strict(zonedName(`TIMESTAMPDIFF ${unit}`, mixed ? site.zone : UTC), [from, to], INT, (a, b) => between(a, b) | 0),
+  );
 }
 
 function overlaps(periods: Expression[], site: CallSite): Expression | undefined {
@@ -183,7 +221,9 @@ function overlaps(periods: Expression[], site: CallSite): Expression | undefined
     const inOrder = compare('<=', start, end, site);
     return [caseOf([inOrder, start, end], site.at), caseOf([inOrder, end, start], site.at)];
   });
-  return bounds.length === 4 ? and([compare('>=', bounds[1], bounds[2], site), compare('>=', bounds[3], bounds[0], site)]) : undefined;
+  return bounds.length === 4
+    ? and([compare('>=', bounds[1], bounds[2], site), compare('>=', bounds[3], bounds[0], site)])
+    : undefined;
 }
 
 /** A function that depends on the session's time zone. */
@@ -194,10 +234,13 @@ const now = (type: Type, read: (local: number, instant: number) => number) =>
   form('', (_, { name, zone }) => volatile(strict(name, [], type, () => read(zone.toLocal(Date.now()), Date.now()))));
 
 const toTimestamp = (text: string, pattern?: string) =>
-  (pattern === undefined ? undefined : parseByPattern(text, pattern, false)) ?? calendar.parseTimestamp(text.trim()) ?? null;
+  (pattern === undefined ? undefined : parseByPattern(text, pattern, false)) ??
+  calendar.parseTimestamp(text.trim()) ??
+  null;
 
 function fromEpoch(epoch: number, precision: number): number | null {
-  if (precision < 0 || precision > 9) throw dataError(`The precision of TO_TIMESTAMP_LTZ is ${precision}, but must be from 0 to 9.`);
+  if (precision < 0 || precision > 9)
+    throw dataError(`The precision of TO_TIMESTAMP_LTZ is ${precision}, but must be from 0 to 9.`);
   const millis = precision <= 3 ? epoch * 10 ** (3 - precision) : epoch / 10 ** (precision - 3);
   if (!(millis >= YEAR_0 && millis < YEAR_10000)) return null;
   return precision <= 3 ? Math.trunc(millis) : truncateFraction(millis, 6);
@@ -212,15 +255,18 @@ function knownZone(id: string): Zone {
 const SHORTHANDS = { DAYOFYEAR: 'DOY', DAYOFMONTH: 'DAY', DAYOFWEEK: 'DOW' };
 
 export const TIMES: Functions = {
-  '+': form('any any', ([a, b]) => (sameIntervals(a, b) ? ofIntervals('+', [a, b], (x, y) => x + y) : (shift(a, b, 1) ?? shift(b, a, 1)))),
+  '+': form('any any', ([a, b]) =>
+    sameIntervals(a, b) ? ofIntervals('+', [a, b], (x, y) => x + y) : (shift(a, b, 1) ?? shift(b, a, 1)),
+  ),
   '-': form('any any', ([a, b]) => (sameIntervals(a, b) ? ofIntervals('-', [a, b], (x, y) => x - y) : shift(a, b, -1))),
   '*': form('any any', ([a, b], site) => scaled(a, b, site) ?? scaled(b, a, site)),
   '/': form('any any', ([a, b], site) => scaled(a, b, site)),
   EXTRACT: form('symbol any', ([unit, value], site) => extract(unit, value, site)),
   ...Object.fromEntries(
-    [...'YEAR QUARTER MONTH WEEK HOUR MINUTE SECOND'.split(' ').map((unit) => [unit, unit]), ...Object.entries(SHORTHANDS)].map(
-      ([name, unit]) => [name, form('any', ([value], site) => extract(literal(unit, STRING), value, site))],
-    ),
+    [
+      ...'YEAR QUARTER MONTH WEEK HOUR MINUTE SECOND'.split(' ').map((unit) => [unit, unit]),
+      ...Object.entries(SHORTHANDS),
+    ].map(([name, unit]) => [name, form('any', ([value], site) => extract(literal(unit, STRING), value, site))]),
   ),
   FLOOR: rounding(false),
   'CEIL, CEILING': rounding(true),
@@ -243,16 +289,25 @@ export const TIMES: Functions = {
     const { type } = args[0];
     const zone = zoneOf(type, site);
     if (isString(type)) {
-      return strict('DATE_FORMAT', args, STRING, orNull((text, pattern) => {
-        const millis = calendar.parseTimestamp(text);
-        return millis === undefined ? null : formatByPattern(millis, pattern);
-      }));
+      return strict(
+        'DATE_FORMAT',
+        args,
+        STRING,
+        orNull((text, pattern) => {
+          const millis = calendar.parseTimestamp(text);
+          return millis === undefined ? null : formatByPattern(millis, pattern);
+        }),
+      );
     }
     if (!isTimestamp(type)) return undefined;
-    return strict(zonedName('DATE_FORMAT', zone), args, STRING, (time, pattern) => formatByPattern(zone.toLocal(time), pattern, zone));
+    return strict(zonedName('DATE_FORMAT', zone), args, STRING, (time, pattern) =>
+      formatByPattern(zone.toLocal(time), pattern, zone),
+    );
   }),
   FROM_UNIXTIME: zoned('double string?', STRING, (zone) =>
-    orNull((seconds, pattern = DEFAULT_PATTERN) => formatByPattern(zone.toLocal(Math.trunc(seconds) * SECOND), pattern, zone)),
+    orNull((seconds, pattern = DEFAULT_PATTERN) =>
+      formatByPattern(zone.toLocal(Math.trunc(seconds) * SECOND), pattern, zone),
+    ),
   ),
   UNIX_TIMESTAMP: [
     now(BIGINT, (_, instant) => Math.floor(instant / SECOND)),

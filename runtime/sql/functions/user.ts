@@ -87,6 +87,11 @@ export function aggregateFunction(name: string, definition: AggregateFunction): 
   };
   return {
     kind: 'aggregate',
-    bind: (args, site) => ({ name: `USER ${site.name}`, value: row(fit(args, site)), type, accumulator: () => accumulator }),
+    bind: (args, site) => ({
+      name: `USER ${site.name}`,
+      value: row(fit(args, site)),
+      type,
+      accumulator: () => accumulator,
+    }),
   };
 }

@@ -18,10 +18,24 @@ function show(value: Expression): string {
 }
 
 const list = (label: string, items: string[]) => (items.length > 0 ? [`${label}=[${items.join(', ')}]`] : []);
-const names = (label: string, columns: readonly Column[]) => list(label, columns.map((column) => column.name));
-const order = (keys: SortKey[]) => list('orderBy', keys.map((key) => key.column.name + (key.descending ? ' DESC' : '')));
+const names = (label: string, columns: readonly Column[]) =>
+  list(
+    label,
+    columns.map((column) => column.name),
+  );
+const order = (keys: SortKey[]) =>
+  list(
+    'orderBy',
+    keys.map((key) => key.column.name + (key.descending ? ' DESC' : '')),
+  );
 const calls = (all: AggregateCall[]) =>
-  list('select', all.map(({ name, distinct, value }) => `${name}(${distinct ? 'DISTINCT ' : ''}${value.kind === 'literal' ? '*' : show(value)})`));
+  list(
+    'select',
+    all.map(
+      ({ name, distinct, value }) =>
+        `${name}(${distinct ? 'DISTINCT ' : ''}${value.kind === 'literal' ? '*' : show(value)})`,
+    ),
+  );
 
 function details(node: Relation): [name: string, ...details: string[]] {
   switch (node.kind) {
@@ -30,19 +44,36 @@ function details(node: Relation): [name: string, ...details: string[]] {
     case 'values':
       return ['Values', `rows=${node.rows.length}`];
     case 'compute':
-      return ['Calc', ...list('select', [...node.definitions].map(([column, value]) => `${show(value)} AS ${column.name}`))];
+      return [
+        'Calc',
+        ...list(
+          'select',
+          [...node.definitions].map(([column, value]) => `${show(value)} AS ${column.name}`),
+        ),
+      ];
     case 'filter':
       return ['Calc', `where=${show(node.condition)}`];
     case 'unnest':
       return ['Unnest', show(node.array)];
     case 'windows':
-      return ['Windows', node.shape.kind, `time=${node.time.name}`, `size=${node.shape.size}ms`, ...(node.shape.step === node.shape.size ? [] : [`step=${node.shape.step}ms`])];
+      return [
+        'Windows',
+        node.shape.kind,
+        `time=${node.time.name}`,
+        `size=${node.shape.size}ms`,
+        ...(node.shape.step === node.shape.size ? [] : [`step=${node.shape.step}ms`]),
+      ];
     case 'aggregate':
       return ['Aggregate', ...names('groupBy', node.keys), ...calls(node.calls)];
     case 'over':
       return ['Over', ...names('partitionBy', node.partition), ...order(node.order), ...calls(node.calls)];
     case 'top':
-      return ['Top', ...names('partitionBy', node.partition), ...order(node.order), `ranks=${node.first}..${node.ties ? 'ties' : node.last}`];
+      return [
+        'Top',
+        ...names('partitionBy', node.partition),
+        ...order(node.order),
+        `ranks=${node.first}..${node.ties ? 'ties' : node.last}`,
+      ];
     case 'sort':
       return ['Sort', ...order(node.order)];
     case 'join':

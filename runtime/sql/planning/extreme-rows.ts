@@ -18,7 +18,8 @@ class Likeness {
   value(value: Expression): number {
     if (value.kind === 'column') return this.column(value.column);
     if (isVolatile(value)) return this.#number(value);
-    const text = value.kind === 'literal' ? identityOf(value.value) : `${value.name}(${value.args.map((arg) => this.value(arg))})`;
+    const text =
+      value.kind === 'literal' ? identityOf(value.value) : `${value.name}(${value.args.map((arg) => this.value(arg))})`;
     return this.#number(`${text} ${typeName(value.type)}`);
   }
 
@@ -60,14 +61,17 @@ function asTop(join: Node<'join'>, rows: Relation, extremes: Relation): Relation
   if (extremes.kind !== 'aggregate' || extremes.calls.length !== 1) return undefined;
   const [call] = extremes.calls;
   const likeness = new Likeness();
-  if (!/^(MAX|MIN)$/.test(call.name) || call.filter || likeness.rows(rows) !== likeness.rows(extremes.input)) return undefined;
+  if (!/^(MAX|MIN)$/.test(call.name) || call.filter || likeness.rows(rows) !== likeness.rows(extremes.input))
+    return undefined;
   /** The column of the rows that the join compares with `column`, if it has the values of `source`. */
   const counterpart = (column: Column, source: Expression, towards?: string) =>
     conjuncts(join.condition).flatMap((part) => {
       if (part.kind !== 'call' || part.args.length !== 2) return [];
       const side = part.args.findIndex((arg) => columnOf(arg) === column);
       const other = side < 0 ? undefined : columnOf(part.args[1 - side]);
-      const holds = part.name === '=' || (towards !== undefined && /^[<>]=$/.test(part.name) && (part.name === towards) === (side === 1));
+      const holds =
+        part.name === '=' ||
+        (towards !== undefined && /^[<>]=$/.test(part.name) && (part.name === towards) === (side === 1));
       return other && holds && likeness.column(other) === likeness.value(source) ? [other] : [];
     })[0];
   const partition = extremes.keys.map((key) => counterpart(key, reference(key)));
@@ -75,7 +79,9 @@ function asTop(join: Node<'join'>, rows: Relation, extremes: Relation): Relation
   if (!column || partition.includes(undefined as never)) return undefined;
   const order = [{ column, descending: call.name === 'MAX', nullsFirst: false }];
   const input: Relation = { kind: 'top', input: rows, partition, order, first: 1, last: 1, ties: true, at: join.at };
-  const definitions = new Map([call.column, ...extremes.keys].map((each, index) => [each, reference([column, ...partition][index])]));
+  const definitions = new Map(
+    [call.column, ...extremes.keys].map((each, index) => [each, reference([column, ...partition][index])]),
+  );
   return filtered({ kind: 'compute', input, definitions }, [join.condition]);
 }
 

@@ -18,7 +18,8 @@ export function splitCondition({ condition, left, right }: Node<'join'>): JoinCo
     const args = part.kind === 'call' && /^(=|SAME)$/.test(part.name) ? part.args : [];
     const usable = args.filter((arg) => columnsIn([arg]).size > 0);
     const [ofLeft, ofRight] = [left, right].map((side) => usable.find((arg) => readsOnly(arg, side)));
-    if (ofLeft && ofRight) result.keys.push({ sides: [ofLeft, ofRight], nullSafe: part.kind === 'call' && part.name === 'SAME' });
+    if (ofLeft && ofRight)
+      result.keys.push({ sides: [ofLeft, ofRight], nullSafe: part.kind === 'call' && part.name === 'SAME' });
     else result.rest.push(part);
   }
   return result;
@@ -35,7 +36,11 @@ export function shiftedColumn(value: Expression): { column: Column; shift: numbe
 }
 
 /** What the conditions allow of the right time minus the left time, both ends included. */
-export function timeBounds(conditions: readonly Expression[], left: Column, right: Column): { lower: number; upper: number } {
+export function timeBounds(
+  conditions: readonly Expression[],
+  left: Column,
+  right: Column,
+): { lower: number; upper: number } {
   let [lower, upper] = [-Infinity, Infinity];
   for (const condition of conditions) {
     if (condition.kind !== 'call' || !/^(=|<=?|>=?)$/.test(condition.name)) continue;

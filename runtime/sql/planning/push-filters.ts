@@ -13,7 +13,16 @@ import {
   substitute,
 } from '../expressions/expression.ts';
 import { and, or } from '../functions/logic.ts';
-import { columnsMadeIn, filtered, inputsOf, type JoinType, type Node, readsOnly, type Relation, withInputs } from './relation.ts';
+import {
+  columnsMadeIn,
+  filtered,
+  inputsOf,
+  type JoinType,
+  type Node,
+  readsOnly,
+  type Relation,
+  withInputs,
+} from './relation.ts';
 
 /** Substituting columns through many views could otherwise double a condition at each. */
 const MAX_MOVED_SIZE = 2000;
@@ -35,7 +44,9 @@ function factored(condition: Expression): Expression[] {
 /** Whether a condition fails for a row in which all the columns of `side` are NULL. */
 function rejectsNulls(condition: Expression, side: Relation): boolean {
   const isNull = (value: Expression): boolean =>
-    value.kind === 'column' ? columnsMadeIn(side).has(value.column) : value.kind === 'call' && !!value.strict && value.args.some(isNull);
+    value.kind === 'column'
+      ? columnsMadeIn(side).has(value.column)
+      : value.kind === 'call' && !!value.strict && value.args.some(isNull);
   if (isNull(condition) || condition.kind !== 'call') return isNull(condition);
   const { name, args } = condition;
   if (name === 'OR') return args.every((arg) => conjuncts(arg).some((part) => rejectsNulls(part, side)));
@@ -91,7 +102,10 @@ function asTop(node: Node<'over'>, conditions: Expression[]): Relation | undefin
   if (last === Infinity) return undefined;
   const { partition, order, at } = node;
   const top: Relation = { kind: 'top', input: pushFilters(node.input), partition, order, first, last, rank, at };
-  return filtered(top, conditions.filter((_, index) => !bounds[index]));
+  return filtered(
+    top,
+    conditions.filter((_, index) => !bounds[index]),
+  );
 }
 
 export function pushFilters(node: Relation, conditions: Expression[] = []): Relation {
@@ -103,7 +117,10 @@ export function pushFilters(node: Relation, conditions: Expression[] = []): Rela
         const value = part.kind === 'column' ? node.definitions.get(part.column) : undefined;
         return value !== undefined && isVolatile(value);
       };
-      const [down, kept] = split(conditions, (each) => !some(each, costly) && sizeOf(substitute(each, node.definitions)) <= MAX_MOVED_SIZE);
+      const [down, kept] = split(
+        conditions,
+        (each) => !some(each, costly) && sizeOf(substitute(each, node.definitions)) <= MAX_MOVED_SIZE,
+      );
       const moved = down.flatMap((condition) => conjuncts(substitute(condition, node.definitions)));
       return filtered({ ...node, input: pushFilters(node.input, moved) }, kept);
     }
@@ -111,15 +128,28 @@ export function pushFilters(node: Relation, conditions: Expression[] = []): Rela
     case 'windows': {
       // A row that is filtered out still joins two sessions together.
       const fixed = node.kind === 'unnest' || node.shape.kind !== 'SESSION';
-      const onKeys = (each: Expression) => node.kind === 'windows' && [...columnsIn([each])].every((column) => node.partition.includes(column));
-      const [down, kept] = split(conditions, (each) => readsOnly(each, node.input) && !isVolatile(each) && (fixed || onKeys(each)));
+      const onKeys = (each: Expression) =>
+        node.kind === 'windows' && [...columnsIn([each])].every((column) => node.partition.includes(column));
+      const [down, kept] = split(
+        conditions,
+        (each) => readsOnly(each, node.input) && !isVolatile(each) && (fixed || onKeys(each)),
+      );
       return filtered({ ...node, input: pushFilters(node.input, down) }, kept);
     }
     case 'join':
       return throughJoin(node, conditions);
     default: {
       const top = node.kind === 'over' ? asTop(node, conditions) : undefined;
-      return top ?? filtered(withInputs(node, inputsOf(node).map((input) => pushFilters(input))), conditions);
+      return (
+        top ??
+        filtered(
+          withInputs(
+            node,
+            inputsOf(node).map((input) => pushFilters(input)),
+          ),
+          conditions,
+        )
+      );
     }
   }
 }

@@ -63,7 +63,15 @@ interface Nodes {
     rank?: { name: string; column: Column };
   };
   /** Keeps the rows from `first` to `last` of each partition. With `ties`, it keeps all that equal the first. */
-  top: { input: Relation; partition: Column[]; order: SortKey[]; first: number; last: number; rank?: Column; ties?: true };
+  top: {
+    input: Relation;
+    partition: Column[];
+    order: SortKey[];
+    first: number;
+    last: number;
+    rank?: Column;
+    ties?: true;
+  };
   sort: { input: Relation; order: SortKey[] };
   join: {
     type: JoinType;

@@ -10,7 +10,10 @@ export type Clock = 'event' | 'processing';
 export type Windows = Pick<Node<'windows'>, 'shape' | 'start' | 'end' | 'last'> & { clock: Clock };
 
 export type Strategy =
-  | { name: 'WindowAggregate' | 'WindowTopN' | 'WindowJoin' | 'GroupAggregate' | 'TopN' | 'Limit' | 'Join' | 'LookupJoin' }
+  | {
+      name:
+        'WindowAggregate' | 'WindowTopN' | 'WindowJoin' | 'GroupAggregate' | 'TopN' | 'Limit' | 'Join' | 'LookupJoin';
+    }
   | { name: 'Deduplicate'; clock: Clock; keepsLast: boolean }
   | { name: 'OverAggregate'; clock: Clock | undefined }
   | { name: 'IntervalJoin'; clock: Clock; times: [Column, Column]; lower: number; upper: number }
@@ -29,10 +32,13 @@ export interface Traits {
 }
 
 const NO_TIMES: ReadonlyMap<Column, Clock> = new Map();
-const NEEDS_TIME = 'Declare a WATERMARK FOR the column, or use one declared AS PROCTIME(). A join or GROUP BY without windows makes it an ordinary column.';
+const NEEDS_TIME =
+  'Declare a WATERMARK FOR the column, or use one declared AS PROCTIME(). A join or GROUP BY without windows makes it an ordinary column.';
 
-const includesAll = (all: readonly (Column | undefined)[], some: readonly Column[]) => some.every((each) => all.includes(each));
-const byWindow = ({ windows }: Traits, columns: readonly Column[]) => !!windows && includesAll(columns, [windows.start, windows.end]);
+const includesAll = (all: readonly (Column | undefined)[], some: readonly Column[]) =>
+  some.every((each) => all.includes(each));
+const byWindow = ({ windows }: Traits, columns: readonly Column[]) =>
+  !!windows && includesAll(columns, [windows.start, windows.end]);
 /** The keys whose changes stay in order when rows are sent on by `partition`. */
 const keptBy = ({ keys }: Traits, partition: readonly Column[]) => keys.filter((key) => includesAll(key, partition));
 
@@ -48,7 +54,8 @@ function ofScan({ table, columns }: Node<'scan'>): Traits {
   const times = new Map<Column, Clock>();
   table.columns.forEach((column, index) => {
     if (column === table.watermark?.column) times.set(columns[index], 'event');
-    else if (column.computed?.kind === 'call' && column.computed.name === 'PROCTIME') times.set(columns[index], 'processing');
+    else if (column.computed?.kind === 'call' && column.computed.name === 'PROCTIME')
+      times.set(columns[index], 'processing');
   });
   const key = table.primaryKey.map((column) => columns[table.columns.indexOf(column)]);
   const updatedBy = readerOf(table).changes === 'append' ? undefined : `the changelog table '${table.name.text}'`;
@@ -57,13 +64,20 @@ function ofScan({ table, columns }: Node<'scan'>): Traits {
 
 function needsRetraction({ updatedBy }: Traits, node: Node<'aggregate'>): void {
   const lacking = updatedBy && node.calls.find((call) => !call.accumulator(true).retract);
-  if (lacking) throw invalid(`${lacking.column.name} has no retract, which it needs for the updates of ${updatedBy}.`, node.at);
+  if (lacking)
+    throw invalid(`${lacking.column.name} has no retract, which it needs for the updates of ${updatedBy}.`, node.at);
 }
 
 function ofAggregate(node: Node<'aggregate'>, input: Traits): Traits {
   needsRetraction(input, node);
   if (!byWindow(input, node.keys)) {
-    return { updatedBy: 'a GROUP BY without a window', paired: true, keys: [node.keys], times: NO_TIMES, strategy: { name: 'GroupAggregate' } };
+    return {
+      updatedBy: 'a GROUP BY without a window',
+      paired: true,
+      keys: [node.keys],
+      times: NO_TIMES,
+      strategy: { name: 'GroupAggregate' },
+    };
   }
   const { shape, start, end, last, clock } = input.windows!;
   const rest = node.keys.filter((key) => key !== start && key !== end && key !== last);
@@ -74,7 +88,9 @@ function ofAggregate(node: Node<'aggregate'>, input: Traits): Traits {
 
 function ofTop(node: Node<'top'>, input: Traits): Traits {
   const { partition, order, first, last, rank } = node;
-  const keys = node.ties ? [] : [...(last === first ? [partition] : rank ? [[...partition, rank]] : []), ...keptBy(input, partition)];
+  const keys = node.ties
+    ? []
+    : [...(last === first ? [partition] : rank ? [[...partition, rank]] : []), ...keptBy(input, partition)];
   if (byWindow(input, partition)) {
     appendOnly(input, 'A window Top-N', node);
     onEventTime(input, 'A window Top-N', node);
@@ -95,33 +111,48 @@ function ofOver(node: Node<'over'>, input: Traits): Traits {
   const [{ column, descending }] = node.order;
   const clock = input.times.get(column);
   const fix = 'For a Top-N, filter on ROW_NUMBER in an outer query, as in WHERE rn <= 10.';
-  if (node.rank && !clock) throw unsupported(`${node.rank.name} on a stream, other than by a time attribute,`, node.at, fix);
-  if (node.order.length > 1 || descending) throw unsupported('OVER with any order but one column, ascending,', node.at, node.rank && fix);
+  if (node.rank && !clock)
+    throw unsupported(`${node.rank.name} on a stream, other than by a time attribute,`, node.at, fix);
+  if (node.order.length > 1 || descending)
+    throw unsupported('OVER with any order but one column, ascending,', node.at, node.rank && fix);
   const strategy = { name: 'OverAggregate', clock } as const;
   if (clock) {
     appendOnly(input, 'OVER', node);
     return { ...input, windows: undefined, strategy };
   }
-  if (node.extent !== Infinity) throw invalid(`A bounded frame needs a time attribute, which '${column.name}' is not.`, node.at, NEEDS_TIME);
+  if (node.extent !== Infinity)
+    throw invalid(`A bounded frame needs a time attribute, which '${column.name}' is not.`, node.at, NEEDS_TIME);
   return { updatedBy: 'an OVER that is not ordered by time', paired: false, keys: [], times: NO_TIMES, strategy };
 }
 
 function ofTemporalJoin(node: Node<'join'>, left: Traits): Traits {
-  if (node.type !== 'inner' && node.type !== 'left') throw unsupported(`A ${node.type} join with FOR SYSTEM_TIME AS OF`, node.at);
+  if (node.type !== 'inner' && node.type !== 'left')
+    throw unsupported(`A ${node.type} join with FOR SYSTEM_TIME AS OF`, node.at);
   const clock = left.times.get(node.asOf!);
-  if (!clock) throw invalid(`FOR SYSTEM_TIME AS OF needs a time attribute, which '${node.asOf!.name}' is not.`, node.at, NEEDS_TIME);
+  if (!clock)
+    throw invalid(
+      `FOR SYSTEM_TIME AS OF needs a time attribute, which '${node.asOf!.name}' is not.`,
+      node.at,
+      NEEDS_TIME,
+    );
   const joined = { ...left, paired: !left.updatedBy, keys: [], windows: undefined };
   const joinColumns = splitCondition(node).keys.map((key) => columnOf(key.sides[1]));
   if (clock === 'processing') {
     if (node.right.kind !== 'scan' || !readerOf(node.right.table).lookUp) {
-      throw unsupported('A join as of processing time with anything but a jdbc table', node.at, 'Use event time and a versioned table.');
+      throw unsupported(
+        'A join as of processing time with anything but a jdbc table',
+        node.at,
+        'Use event time and a versioned table.',
+      );
     }
-    if (!joinColumns.some(Boolean)) throw invalid('A lookup join needs an equality with a column of the table.', node.at);
+    if (!joinColumns.some(Boolean))
+      throw invalid('A lookup join needs an equality with a column of the table.', node.at);
     return { ...joined, strategy: { name: 'LookupJoin' } };
   }
   const right = traitsOf(node.right);
   const version = [...right.times].find(([, each]) => each === 'event')?.[0];
-  if (!version || right.keys.length === 0) throw invalid('The right side of a temporal join needs a PRIMARY KEY and a WATERMARK.', node.at);
+  if (!version || right.keys.length === 0)
+    throw invalid('The right side of a temporal join needs a PRIMARY KEY and a WATERMARK.', node.at);
   const key = right.keys.find((each) => includesAll(joinColumns, each));
   if (!key) throw invalid("A temporal join must compare the whole of its right side's primary key.", node.at);
   return { ...joined, strategy: { name: 'TemporalJoin', version, key } };
@@ -131,7 +162,8 @@ function intervalOf(node: Node<'join'>, left: Traits, right: Traits): Strategy |
   for (const [leftTime, clock] of left.times) {
     for (const [rightTime, rightClock] of right.times) {
       const { lower, upper } = timeBounds(conjuncts(node.condition), leftTime, rightTime);
-      if (clock === rightClock && Number.isFinite(upper - lower)) return { name: 'IntervalJoin', clock, times: [leftTime, rightTime], lower, upper };
+      if (clock === rightClock && Number.isFinite(upper - lower))
+        return { name: 'IntervalJoin', clock, times: [leftTime, rightTime], lower, upper };
     }
   }
   return undefined;
@@ -142,14 +174,23 @@ function ofJoin(node: Node<'join'>): Traits {
   if (node.asOf) return ofTemporalJoin(node, left);
   const right = traitsOf(node.right);
   const pairs = splitCondition(node).keys.map(({ sides }) => sides.map(columnOf));
-  const equal = (part: 'start' | 'end') => pairs.some(([a, b]) => a && a === left.windows?.[part] && b && b === right.windows?.[part]);
+  const equal = (part: 'start' | 'end') =>
+    pairs.some(([a, b]) => a && a === left.windows?.[part] && b && b === right.windows?.[part]);
   if (equal('start') && equal('end')) {
     for (const side of [left, right]) [appendOnly, onEventTime].forEach((check) => check(side, 'A window join', node));
     const [a, b] = [left, right].map((side) => JSON.stringify(side.windows!.shape));
     if (a !== b) throw invalid('Both sides of a window join must use the same window.', node.at);
     const { windows } = node.type === 'right' ? right : left;
-    const times = new Map([...left.times, ...right.times].filter(([column]) => column === windows!.last || column === right.windows!.last));
-    return { paired: true, keys: [], times, windows: node.type === 'full' ? undefined : windows, strategy: { name: 'WindowJoin' } };
+    const times = new Map(
+      [...left.times, ...right.times].filter(([column]) => column === windows!.last || column === right.windows!.last),
+    );
+    return {
+      paired: true,
+      keys: [],
+      times,
+      windows: node.type === 'full' ? undefined : windows,
+      strategy: { name: 'WindowJoin' },
+    };
   }
   const interval = /inner|left|right|full/.test(node.type) ? intervalOf(node, left, right) : undefined;
   if (interval) {
@@ -164,7 +205,13 @@ function ofJoin(node: Node<'join'>): Traits {
     return once && neverPadded && columns[side].length === pairs.length ? keptBy(traits, columns[side]) : [];
   });
   const own = /inner|semi/.test(node.type) ? undefined : /anti|mark/.test(node.type) ? 'a subquery' : 'an outer join';
-  return { updatedBy: left.updatedBy ?? right.updatedBy ?? own, paired: false, keys, times: NO_TIMES, strategy: { name: 'Join' } };
+  return {
+    updatedBy: left.updatedBy ?? right.updatedBy ?? own,
+    paired: false,
+    keys,
+    times: NO_TIMES,
+    strategy: { name: 'Join' },
+  };
 }
 
 function derive(node: Relation): Traits {
@@ -177,7 +224,12 @@ function derive(node: Relation): Traits {
       const [clock, ...others] = inputs.map((input, side) => input.times.get(node.sources[side][index]));
       return clock && others.every((other) => other === clock) ? [[column, clock] as const] : [];
     });
-    return { updatedBy: inputs.find((input) => input.updatedBy)?.updatedBy, paired: false, keys: [], times: new Map(times) };
+    return {
+      updatedBy: inputs.find((input) => input.updatedBy)?.updatedBy,
+      paired: false,
+      keys: [],
+      times: new Map(times),
+    };
   }
   const input = { ...traitsOf(node.input), strategy: undefined };
   switch (node.kind) {
@@ -191,9 +243,16 @@ function derive(node: Relation): Traits {
       return { ...input, paired: false, keys: [] };
     case 'windows': {
       const clock = input.times.get(node.time);
-      if (!clock) throw invalid(`A window needs a time attribute, which '${node.time.name}' is not.`, node.at, NEEDS_TIME);
+      if (!clock)
+        throw invalid(`A window needs a time attribute, which '${node.time.name}' is not.`, node.at, NEEDS_TIME);
       const { shape, start, end, last } = node;
-      return { ...input, paired: false, keys: [], times: new Map([...input.times, [last, clock]]), windows: { shape, start, end, last, clock } };
+      return {
+        ...input,
+        paired: false,
+        keys: [],
+        times: new Map([...input.times, [last, clock]]),
+        windows: { shape, start, end, last, clock },
+      };
     }
     case 'sort':
       if (!input.times.has(node.order[0].column) || node.order[0].descending) {

@@ -40,14 +40,20 @@ export function compileAggregator(calls: readonly AggregateCall[], input: Packed
     compile('state, row', (code) => {
       const steps = parts.map(({ call, slot, accumulator }) => {
         const value = input.read(call.value, 'row', code);
-        const tests = [call.filter ? `${input.read(call.filter, 'row', code)} === true` : 'true', call.takesNulls ? 'true' : `${value} !== null`];
+        const tests = [
+          call.filter ? `${input.read(call.filter, 'row', code)} === true` : 'true',
+          call.takesNulls ? 'true' : `${value} !== null`,
+        ];
         return `if (${tests.join(' && ')}) ${slot('state')} = ${invoke(code, accumulator, method, `${slot('state')}, ${value}`)};`;
       });
       return `${steps.join('\n')} return state;`;
     });
   const merge = () =>
     compile('state, other', (code) => {
-      const steps = parts.map(({ slot, accumulator }) => `${slot('state')} = ${invoke(code, accumulator, 'merge', `${slot('state')}, ${slot('other')}`)};`);
+      const steps = parts.map(
+        ({ slot, accumulator }) =>
+          `${slot('state')} = ${invoke(code, accumulator, 'merge', `${slot('state')}, ${slot('other')}`)};`,
+      );
       return `${steps.join('\n')} return state;`;
     });
   return {
@@ -58,10 +64,17 @@ export function compileAggregator(calls: readonly AggregateCall[], input: Packed
     add: update('add'),
     retract: retracting && all('retract') ? update('retract') : undefined,
     merge: all('merge') ? merge() : undefined,
-    result: compile('state', (code) => `return [${parts.map(({ slot, accumulator }) => invoke(code, accumulator, 'result', slot('state'))).join()}];`),
+    result: compile(
+      'state',
+      (code) =>
+        `return [${parts.map(({ slot, accumulator }) => invoke(code, accumulator, 'result', slot('state'))).join()}];`,
+    ),
     ordered: parts.some(({ accumulator }) => accumulator.ordered),
     description: descriptions.join('\n'),
     columnsAt: (path) =>
-      calls.map((call) => [call.column, recordPart(`${path}[${descriptions.indexOf(describeCall(call, input))}]`, call.column.type)]),
+      calls.map((call) => [
+        call.column,
+        recordPart(`${path}[${descriptions.indexOf(describeCall(call, input))}]`, call.column.type),
+      ]),
   };
 }

@@ -17,25 +17,40 @@ import { top } from './top.ts';
 import { windowAggregate } from './window-aggregate.ts';
 import { assignWindows } from './windows.ts';
 
-const JOINS = { Join: regularJoin, WindowJoin: windowJoin, IntervalJoin: intervalJoin, TemporalJoin: temporalJoin, LookupJoin: lookupJoin };
+const JOINS = {
+  Join: regularJoin,
+  WindowJoin: windowJoin,
+  IntervalJoin: intervalJoin,
+  TemporalJoin: temporalJoin,
+  LookupJoin: lookupJoin,
+};
 
 /** Its state is how many rows are out, so other rows are another source. */
 function values({ columns, rows }: Node<'values'>, { env, operators }: BuildContext): Flow {
   const origin = operators.stateful('Values', [], identityOf(rows), '', () => env.from(rows));
-  return new Flow(origin, columns.map((column, index) => [column, recordPart(`r[${index}]`, column.type)]), false);
+  return new Flow(
+    origin,
+    columns.map((column, index) => [column, recordPart(`r[${index}]`, column.type)]),
+    false,
+  );
 }
 
 function union(node: Node<'union'>, needed: ReadonlySet<Column>, context: BuildContext): Flow {
   const updating = !!traitsOf(node).updatedBy;
   const indexes = [...node.columns.keys()].filter((index) => needed.has(node.columns[index]));
-  const flows = node.inputs.map((input, side) => context.build(input, indexes.map((index) => node.sources[side][index])));
+  const flows = node.inputs.map((input, side) =>
+    context.build(
+      input,
+      indexes.map((index) => node.sources[side][index]),
+    ),
+  );
   const streams = flows.map((flow, side) => {
     const stream = flow.toStream((read) => {
       const fields = indexes.map((index) => `c${index}: ${read(reference(node.sources[side][index]))}`);
       return `{ ${[...(updating ? [flow.updating ? 'k: r.k' : 'k: 0'] : []), ...fields].join()} }`;
     });
-    // Dealt out in turn, a retraction could overtake its row.
-    return flow.updating && stream.parallelism !== context.env.parallelism ? stream.global() : stream;
+    // A user's changelog may come from one subtask. Dealt out in turn, a retraction could overtake its row.
+    return flow.updating && flow.origin.exact.endsWith(':stream') ? stream.global() : stream;
   });
   const described = flows.map((flow) => flow.describe());
   const origin = {
@@ -43,8 +58,11 @@ function union(node: Node<'union'>, needed: ReadonlySet<Column>, context: BuildC
     meaning: digest(described.map((each) => each.meaning).join('\n\n')),
     exact: digest(described.map((each) => each.exact).join('\n\n')),
   };
-  const meaningAt = (index: number) => digest(flows.map((flow, side) => flow.meaningOf(reference(node.sources[side][index]))).join('\n'));
-  const columns = indexes.map((index) => [node.columns[index], recordPart(`r.c${index}`, node.columns[index].type, meaningAt(index))] as const);
+  const meaningAt = (index: number) =>
+    digest(flows.map((flow, side) => flow.meaningOf(reference(node.sources[side][index]))).join('\n'));
+  const columns = indexes.map(
+    (index) => [node.columns[index], recordPart(`r.c${index}`, node.columns[index].type, meaningAt(index))] as const,
+  );
   return new Flow(origin, columns, updating);
 }
 
@@ -56,7 +74,15 @@ function buildStep(node: Relation, needed: ReadonlySet<Column>, context: BuildCo
       return values(node, context);
     case 'compute': {
       const definitions = [...node.definitions].filter(([column]) => needed.has(column));
-      return context.build(node.input, columnsIn(definitions.map(([, value]) => value), new Set(needed))).define(definitions);
+      return context
+        .build(
+          node.input,
+          columnsIn(
+            definitions.map(([, value]) => value),
+            new Set(needed),
+          ),
+        )
+        .define(definitions);
     }
     case 'filter':
       return context.build(node.input, [...needed, ...columnsReadBy(node)]).filter(node.condition);
@@ -65,7 +91,11 @@ function buildStep(node: Relation, needed: ReadonlySet<Column>, context: BuildCo
     case 'windows':
       return assignWindows(node, needed, context);
     case 'aggregate':
-      return (traitsOf(node).strategy!.name === 'WindowAggregate' ? windowAggregate : groupAggregate)(node, needed, context);
+      return (traitsOf(node).strategy!.name === 'WindowAggregate' ? windowAggregate : groupAggregate)(
+        node,
+        needed,
+        context,
+      );
     case 'over':
       return over(node, needed, context);
     case 'top':

@@ -16,7 +16,12 @@ interface OpenWindow {
 }
 
 /** Emits `{ key, start, end, values }`, with the bounds as the zone's clock shows them. */
-export function cumulate(rows: KeyedStream<Row, Value>, shape: WindowShape, clock: Clock, aggregator: RowAggregator): DataStream<Value> {
+export function cumulate(
+  rows: KeyedStream<Row, Value>,
+  shape: WindowShape,
+  clock: Clock,
+  aggregator: RowAggregator,
+): DataStream<Value> {
   const { size, step, offset, zone } = shape;
   const { create, add, merge, result } = aggregator;
   const firesAt = (end: number) => zone.toInstant(end) - (clock === 'event' ? 1 : 0);

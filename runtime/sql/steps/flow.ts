@@ -6,7 +6,14 @@
 import { createHash } from 'node:crypto';
 import type { DataStream } from '../../api/index.ts';
 import { Code } from '../expressions/code.ts';
-import { type Column, columnsIn, conjuncts, type Expression, sameExpression, special } from '../expressions/expression.ts';
+import {
+  type Column,
+  columnsIn,
+  conjuncts,
+  type Expression,
+  sameExpression,
+  special,
+} from '../expressions/expression.ts';
 import { type Type, typeName, type Value } from '../types/types.ts';
 import { identityOf } from '../values/compare.ts';
 import type { Row } from './changes.ts';
@@ -26,10 +33,14 @@ export interface Origin extends Meaning {
 }
 
 /** For an origin whose records are arrays of records. */
-export const flattened = (origin: Origin): Origin => ({ ...origin, stream: origin.stream.flatMap((records) => records).name('Rows') });
+export const flattened = (origin: Origin): Origin => ({
+  ...origin,
+  stream: origin.stream.flatMap((records) => records).name('Rows'),
+});
 
 /** A part of the origin's record, which the code calls `r`. */
-export const recordPart = (path: string, type: Type, label = path): Expression => special(`@${label}`, [], type, () => path);
+export const recordPart = (path: string, type: Type, label = path): Expression =>
+  special(`@${label}`, [], type, () => path);
 
 type Loop = { array: Expression; element: Column; position?: Column; outer?: boolean };
 type Step = { filter: Expression } | Loop;
@@ -75,12 +86,16 @@ export class Flow {
 
   meaningOf(value: Expression): string {
     if (value.kind === 'literal') return identityOf(value.value) + (value.type.scale ? `e-${value.type.scale}` : '');
-    if (value.kind === 'call') return `${value.name}(${value.args.map((arg) => this.meaningOf(arg)).join()}):${typeName(value.type)}`;
+    if (value.kind === 'call')
+      return `${value.name}(${value.args.map((arg) => this.meaningOf(arg)).join()}):${typeName(value.type)}`;
     const { column } = value;
     if (!this.#meanings.has(column)) {
       const loops = this.#loops();
       const index = loops.findIndex((loop) => loop.element === column || loop.position === column);
-      const text = index < 0 ? this.meaningOf(this.#definition(column)) : `${loops[index].element === column ? 'element' : 'position'} ${index}`;
+      const text =
+        index < 0
+          ? this.meaningOf(this.#definition(column))
+          : `${loops[index].element === column ? 'element' : 'position'} ${index}`;
       this.#meanings.set(column, text.length > 1000 ? digest(text) : text);
     }
     return this.#meanings.get(column)!;
@@ -89,7 +104,9 @@ export class Flow {
   /** A filter on plain rows can be edited freely. On updating rows it decides which retractions will come. */
   describe(): Meaning {
     const loops = this.#loops().map((loop) => `${loop.outer ? 'outer ' : ''}loop ${this.meaningOf(loop.array)}`);
-    const filters = this.#steps.flatMap((step) => ('filter' in step ? `where ${this.meaningOf(step.filter)}` : [])).sort();
+    const filters = this.#steps
+      .flatMap((step) => ('filter' in step ? `where ${this.meaningOf(step.filter)}` : []))
+      .sort();
     return {
       meaning: [this.origin.meaning, ...loops, ...(this.updating ? ['updating', ...filters] : [])].join('\n'),
       exact: [this.origin.exact, ...loops, ...filters].join('\n'),
@@ -133,7 +150,9 @@ export class Flow {
     body += restamp ? `const time = ${restamp}, row = ${record};\n` : '';
     body += restamp ? 'if (time === null) out.collect(row); else out.collectAt(row, time);' : `out.collect(${record});`;
     const create = code.compileWithContext('r, out', body + '}'.repeat(depth));
-    return (code.usesContext ? stream.process<T>((ctx) => ({ element: create(ctx) })) : stream.flatMap<T>(create())).name('Calc');
+    return (
+      code.usesContext ? stream.process<T>((ctx) => ({ element: create(ctx) })) : stream.flatMap<T>(create())
+    ).name('Calc');
   }
 
   #then(steps: Step[]): Flow {

@@ -31,7 +31,13 @@ export class JoinSides {
   readonly #carried: Column[][];
   readonly #nulls: Row[];
 
-  constructor(node: Node<'join'>, { keys, rest }: JoinCondition, needed: ReadonlySet<Column>, context: BuildContext, stamps: Expression[] = []) {
+  constructor(
+    node: Node<'join'>,
+    { keys, rest }: JoinCondition,
+    needed: ReadonlySet<Column>,
+    context: BuildContext,
+    stamps: Expression[] = [],
+  ) {
     const { type } = node;
     this.#node = node;
     this.pairs = !/semi|anti|mark/.test(type);
@@ -43,15 +49,20 @@ export class JoinSides {
       const own = keys.map((key) => key.sides[side]);
       const flow = context.build(relation, [...this.#carried[side], ...columnsIn([...own, ...stamps])]);
       // A row with a null key matches nothing, so it need not be kept unless it is a result by itself.
-      const present = this.tracked[side] && type !== 'semi' ? [] : strictKeys.map((key) => not(isNull(key.sides[side])));
+      const present =
+        this.tracked[side] && type !== 'semi' ? [] : strictKeys.map((key) => not(isNull(key.sides[side])));
       return new Packed(flow.filter(and(present)), [...this.#carried[side], ...own], stamps[side]);
     });
-    const label = (key: JoinKey) => key.sides.map((value, side) => this.inputs[side].describe(value)).join(key.nullSafe ? ' same ' : ' = ');
+    const label = (key: JoinKey) =>
+      key.sides.map((value, side) => this.inputs[side].describe(value)).join(key.nullSafe ? ' same ' : ' = ');
     this.#keys = keys.toSorted((a, b) => (label(a) < label(b) ? -1 : 1));
     this.#nulls = this.inputs.map((input) => input.nullRow());
     this.matches = this.#compileCondition(type === 'full' ? strictKeys : [], rest);
     const joined = this.flowFrom({} as Origin);
-    this.condition = rest.map((part) => joined.meaningOf(part)).sort().join(' and ');
+    this.condition = rest
+      .map((part) => joined.meaningOf(part))
+      .sort()
+      .join(' and ');
     this.state = `${type} on ${this.#keys.map(label)} ${type === 'inner' && !traitsOf(node).updatedBy ? '' : this.condition}`;
   }
 
@@ -67,12 +78,16 @@ export class JoinSides {
   alone(out: Collector<Value>, k: number, side: Side, row: Row, matched: boolean): void {
     const { type } = this.#node;
     if (!this.tracked[side] || (type !== 'mark' && matched !== (type === 'semi'))) return;
-    out.collect(side === 0 ? { k, left: row, right: this.#nulls[1], matched } : { k, left: this.#nulls[0], right: row, matched });
+    out.collect(
+      side === 0 ? { k, left: row, right: this.#nulls[1], matched } : { k, left: this.#nulls[0], right: row, matched },
+    );
   }
 
   flowFrom(origin: Origin, stamps?: Expression[]): Flow {
     const { mark } = this.#node;
-    const columns = this.inputs.flatMap((input, side) => input.columnsAt(side ? 'r.right' : 'r.left', this.#carried[side]));
+    const columns = this.inputs.flatMap((input, side) =>
+      input.columnsAt(side ? 'r.right' : 'r.left', this.#carried[side]),
+    );
     if (mark) columns.push([mark, recordPart('r.matched', mark.type)]);
     return new Flow(origin, columns, !!traitsOf(this.#node).updatedBy, stamps);
   }
@@ -80,7 +95,9 @@ export class JoinSides {
   #compileCondition(mayBeNull: JoinKey[], rest: Expression[]): (left: Row, right: Row) => boolean {
     const code = new Code();
     const bindings = new Map(
-      this.#carried.flatMap((columns, side) => columns.map((column) => [column, this.inputs[side].read(column, side ? 'right' : 'left', code)] as const)),
+      this.#carried.flatMap((columns, side) =>
+        columns.map((column) => [column, this.inputs[side].read(column, side ? 'right' : 'left', code)] as const),
+      ),
     );
     const tests = [
       ...mayBeNull.map((key) => `${this.inputs[0].read(key.sides[0], 'left', code)} !== null`),

@@ -27,7 +27,11 @@ interface Store {
 
 function listStore(ctx: ProcessContext<Value>, name: string, ttl?: number): Store {
   const list = ctx.state.list<Entry>(name, { ttl });
-  return { entries: () => list.get(), add: (row, matches) => list.add({ row, count: 1, matches }), remove: () => false };
+  return {
+    entries: () => list.get(),
+    add: (row, matches) => list.add({ row, count: 1, matches }),
+    remove: () => false,
+  };
 }
 
 function countedStore(ctx: ProcessContext<Value>, name: string, identity: (row: Row) => string, ttl?: number): Store {
@@ -95,7 +99,10 @@ export function regularJoin(node: Node<'join'>, needed: ReadonlySet<Column>, con
 export function windowJoin(node: Node<'join'>, needed: ReadonlySet<Column>, context: BuildContext): Flow {
   const windows = [node.left, node.right].map((side) => traitsOf(side).windows!);
   const { keys, rest } = splitCondition(node);
-  const isBound = (key: JoinKey) => (['start', 'end'] as const).some((part) => key.sides.every((value, side) => columnOf(value) === windows[side][part]));
+  const isBound = (key: JoinKey) =>
+    (['start', 'end'] as const).some((part) =>
+      key.sides.every((value, side) => columnOf(value) === windows[side][part]),
+    );
   const condition = { rest, keys: endTellsWindow(windows[0].shape) ? keys.filter((key) => !isBound(key)) : keys };
   const sides = new JoinSides(node, condition, needed, context, windows.map(lastMoment));
   const origin = context.operators.stateful('WindowJoin', sides.inputs, sides.state, sides.condition, () =>

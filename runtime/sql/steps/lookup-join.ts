@@ -24,17 +24,27 @@ export function lookupJoin(node: Node<'join'>, needed: ReadonlySet<Column>, cont
   const matched = recordPart('r.matched', BOOLEAN);
   const rightColumns = scan.columns.map((column, index) => {
     const value = substitute(table.columns[index].computed ?? reference(table.columns[index]), stored);
-    return [column, special('IF MATCHED', [matched, value], column.type, ([has, x]) => `(${has} ? ${x} : null)`)] as const;
+    return [
+      column,
+      special('IF MATCHED', [matched, value], column.type, ([has, x]) => `(${has} ? ${x} : null)`),
+    ] as const;
   });
   const columns = new Map([...input.columnsAt('r.left', carried), ...rightColumns]);
   const state = `${table.name.text} by ${keys.map(({ value, column }) => `${column.name}=${input.describe(value)}`)}`;
   const valuesOf = keys.map((key) => input.reader(key.value));
   // Which of two tables of one name it asks decides nothing about its state, which is the rows in flight.
   const origin = context.operators.stateful('LookupJoin', [input], state, context.operators.numbered(state), () =>
-    readerOf(table).lookUp!(input.toStream(), keys.map((key) => key.column), (row) => valuesOf.map((valueOf) => valueOf(row))),
+    readerOf(table).lookUp!(
+      input.toStream(),
+      keys.map((key) => key.column),
+      (row) => valuesOf.map((valueOf) => valueOf(row)),
+    ),
   );
 
-  const matches = compile('r', (code) => `return ${code.expression(substitute(node.condition, columns), new Map())} === true;`);
+  const matches = compile(
+    'r',
+    (code) => `return ${code.expression(substitute(node.condition, columns), new Map())} === true;`,
+  );
   const stream = origin.stream.flatMap(({ row: left, found }: { row: Row; found: Row[] }) => {
     const pairs = found.map((right) => ({ k: left.k ?? 0, left, right, matched: true })).filter(matches);
     return pairs.length > 0 || node.type === 'inner' ? pairs : [{ k: left.k ?? 0, left, right: {}, matched: false }];

@@ -30,7 +30,13 @@ export class Operators {
    * `state` says what the operator keeps of its inputs, and `behaviour` what else decides its output. Queries that need
    * the same operator share it.
    */
-  stateful(name: string, inputs: readonly Meaning[], state: string, behaviour: string, create: () => Origin['stream']): Origin {
+  stateful(
+    name: string,
+    inputs: readonly Meaning[],
+    state: string,
+    behaviour: string,
+    create: () => Origin['stream'],
+  ): Origin {
     const meaning = digest([name, state, ...inputs.map((input) => input.meaning)].join('\n\n'));
     const exact = digest([meaning, behaviour, ...inputs.map((input) => input.exact)].join('\n\n'));
     let origin = this.#built.get(exact);

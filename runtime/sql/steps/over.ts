@@ -13,7 +13,11 @@ import { Packed } from './packed.ts';
 import { countUpTo, findSorted, insertByTime, type Timed } from './sorted.ts';
 
 /** `take` gets the rows of one time together. It is called without any for a timer that it has set itself. */
-function inTimeOrder(ctx: ProcessContext<Value>, clock: Clock, take: (rows: Row[], time: number, out: Collector<Value>) => void): Handlers<Row, Value> {
+function inTimeOrder(
+  ctx: ProcessContext<Value>,
+  clock: Clock,
+  take: (rows: Row[], time: number, out: Collector<Value>) => void,
+): Handlers<Row, Value> {
   const waiting = ctx.state.value<Timed[]>('waiting');
   return {
     element(row, out) {
@@ -42,7 +46,13 @@ interface Partition {
   times: number;
 }
 
-function overTime(rows: KeyedStream<Row, Value>, node: Node<'over'>, clock: Clock, aggregator: RowAggregator, ttl?: number): DataStream<Value> {
+function overTime(
+  rows: KeyedStream<Row, Value>,
+  node: Node<'over'>,
+  clock: Clock,
+  aggregator: RowAggregator,
+  ttl?: number,
+): DataStream<Value> {
   const { unit, extent } = node;
   const { create, add, retract, result } = aggregator;
   const expires = unit === 'range' && extent < Infinity;
@@ -51,7 +61,10 @@ function overTime(rows: KeyedStream<Row, Value>, node: Node<'over'>, clock: Cloc
     if (extent === Infinity) return;
     const { frame } = partition;
     for (const row of incoming) frame.push({ time, row });
-    const gone = frame.splice(0, unit === 'rows' ? Math.max(0, frame.length - extent - 1) : countUpTo(frame, time - extent - 1));
+    const gone = frame.splice(
+      0,
+      unit === 'rows' ? Math.max(0, frame.length - extent - 1) : countUpTo(frame, time - extent - 1),
+    );
     if (retract) partition.state = gone.reduce((state, { row }) => retract(state, row), partition.state);
     else if (gone.length > 0) partition.state = frame.reduce((state, { row }) => add(state, row), create());
   };
@@ -78,7 +91,13 @@ function overTime(rows: KeyedStream<Row, Value>, node: Node<'over'>, clock: Cloc
 }
 
 /** Ordered by an ordinary column, a row changes the results of all that come after it. */
-function overValues(rows: KeyedStream<Row, Value>, node: Node<'over'>, input: Packed, aggregator: RowAggregator, ttl?: number): DataStream<Value> {
+function overValues(
+  rows: KeyedStream<Row, Value>,
+  node: Node<'over'>,
+  input: Packed,
+  aggregator: RowAggregator,
+  ttl?: number,
+): DataStream<Value> {
   const [compare, identity] = [input.comparator(node.order), input.identity()];
   const resultsOf = (sorted: Row[]) => {
     const results: Value[][] = [];
@@ -101,7 +120,10 @@ function overValues(rows: KeyedStream<Row, Value>, node: Node<'over'>, input: Pa
         const coming = !retracts(row);
         const index = coming ? upperBound(sorted, row, compare) : findSorted(sorted, row, compare, identity);
         if (index < 0) return;
-        const [old, fresh] = [resultsOf(sorted), resultsOf(coming ? sorted.toSpliced(index, 0, row) : sorted.toSpliced(index, 1))];
+        const [old, fresh] = [
+          resultsOf(sorted),
+          resultsOf(coming ? sorted.toSpliced(index, 0, row) : sorted.toSpliced(index, 1)),
+        ];
         emit(coming ? INSERT : DELETE, row, (coming ? fresh : old).splice(index, 1)[0]);
         if (!coming) sorted.splice(index, 1);
         sorted.forEach((other, at) => {
@@ -124,17 +146,28 @@ export function over(node: Node<'over'>, needed: ReadonlySet<Column>, context: B
   const carried = carriedFrom(node.input, needed);
   const flow = context.build(node.input, [...carried, ...columnsReadBy({ ...node, calls })]);
   const stamp = clock === 'event' ? reference(node.order[0].column) : undefined;
-  const input = new Packed(flow, [...carried, ...node.partition, ...callInputs(calls), ...(clock ? [] : sortColumns(node.order))], stamp);
+  const input = new Packed(
+    flow,
+    [...carried, ...node.partition, ...callInputs(calls), ...(clock ? [] : sortColumns(node.order))],
+    stamp,
+  );
   const keys = input.ordered(node.partition);
   const aggregator = compileAggregator(calls, input, node.extent < Infinity);
   const frame = `${node.unit} ${node.extent} ${clock ?? input.describeOrder(node.order)} ${node.rank?.name ?? ''}`;
   const state = `by ${input.describeAll(keys)} ${frame}\n${aggregator.description}`;
   const { ttl } = context;
   const origin = context.operators.stateful('OverAggregate', [input], state, `ttl ${ttl}`, () =>
-    clock ? overTime(input.keyedBy(keys), node, clock, aggregator, ttl) : overValues(input.keyedBy(keys), node, input, aggregator, ttl),
+    clock
+      ? overTime(input.keyedBy(keys), node, clock, aggregator, ttl)
+      : overValues(input.keyedBy(keys), node, input, aggregator, ttl),
   );
   const rank = node.rank ? [[node.rank.column, recordPart('r.rank', node.rank.column.type)] as const] : [];
-  return new Flow(origin, [...input.columnsAt('r.row', carried), ...aggregator.columnsAt('r.values'), ...rank], !!updatedBy, stamp && [stamp]);
+  return new Flow(
+    origin,
+    [...input.columnsAt('r.row', carried), ...aggregator.columnsAt('r.values'), ...rank],
+    !!updatedBy,
+    stamp && [stamp],
+  );
 }
 
 export function sortByTime(node: Node<'sort'>, needed: ReadonlySet<Column>, context: BuildContext): Flow {
@@ -142,10 +175,18 @@ export function sortByTime(node: Node<'sort'>, needed: ReadonlySet<Column>, cont
   const clock = traitsOf(node).times.get(column)!;
   const carried = carriedFrom(node.input, needed);
   const stamp = clock === 'event' ? reference(column) : undefined;
-  const input = new Packed(context.build(node.input, [...carried, ...sortColumns(node.order)]), [...carried, ...sortColumns(rest)], stamp);
+  const input = new Packed(
+    context.build(node.input, [...carried, ...sortColumns(node.order)]),
+    [...carried, ...sortColumns(rest)],
+    stamp,
+  );
   const compare = input.comparator(rest);
   const origin = context.operators.stateful('Sort', [input], clock, input.describeOrder(rest), () =>
-    input.keyedBy([]).process((ctx) => inTimeOrder(ctx, clock, (rows, _, out) => rows.sort(compare).forEach((row) => out.collect({ row })))),
+    input
+      .keyedBy([])
+      .process((ctx) =>
+        inTimeOrder(ctx, clock, (rows, _, out) => rows.sort(compare).forEach((row) => out.collect({ row }))),
+      ),
   );
   return new Flow(origin, input.columnsAt('r.row', carried), false, stamp && [stamp]);
 }

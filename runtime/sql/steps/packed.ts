@@ -77,7 +77,12 @@ export class Packed implements Meaning {
   }
 
   describeOrder(order: readonly SortKey[]): string {
-    return order.map((key) => `${this.describe(key.column)} ${key.descending ? 'down' : 'up'} nulls ${key.nullsFirst ? 'first' : 'last'}`).join();
+    return order
+      .map(
+        (key) =>
+          `${this.describe(key.column)} ${key.descending ? 'down' : 'up'} nulls ${key.nullsFirst ? 'first' : 'last'}`,
+      )
+      .join();
   }
 
   comparator(order: readonly SortKey[]): Comparator {

@@ -9,7 +9,8 @@ export interface Timed {
 }
 
 /** How many of the items are at or before `time`. */
-export const countUpTo = (sorted: readonly { time: number }[], time: number): number => upperBound(sorted, { time }, (a, b) => a.time - b.time);
+export const countUpTo = (sorted: readonly { time: number }[], time: number): number =>
+  upperBound(sorted, { time }, (a, b) => a.time - b.time);
 
 export function insertByTime<T extends Timed>(sorted: T[], item: T): void {
   if (sorted.length === 0 || sorted[sorted.length - 1].time <= item.time) sorted.push(item);
@@ -17,7 +18,12 @@ export function insertByTime<T extends Timed>(sorted: T[], item: T): void {
 }
 
 /** The index of a row that equals `row`, or -1. */
-export function findSorted(sorted: readonly Row[], row: Row, compare: Comparator, identity: (row: Row) => string): number {
+export function findSorted(
+  sorted: readonly Row[],
+  row: Row,
+  compare: Comparator,
+  identity: (row: Row) => string,
+): number {
   const wanted = identity(row);
   for (let index = upperBound(sorted, row, compare) - 1; index >= 0 && compare(sorted[index], row) === 0; index--) {
     if (identity(sorted[index]) === wanted) return index;

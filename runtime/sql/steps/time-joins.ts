@@ -14,7 +14,11 @@ import { countUpTo, insertByTime, type Timed } from './sorted.ts';
 
 type Of<Name> = Extract<Strategy, { name: Name }>;
 
-function intervalHandlers(ctx: ProcessContext<Value>, sides: JoinSides, { clock, lower, upper }: Of<'IntervalJoin'>): CoHandlers<Row, Row, Value> {
+function intervalHandlers(
+  ctx: ProcessContext<Value>,
+  sides: JoinSides,
+  { clock, lower, upper }: Of<'IntervalJoin'>,
+): CoHandlers<Row, Row, Value> {
   /** How far from a row's own time its matches lie. */
   const reach = [
     { from: lower, to: upper },
@@ -27,7 +31,11 @@ function intervalHandlers(ctx: ProcessContext<Value>, sides: JoinSides, { clock,
     const { from, to } = reach[side];
     const candidates = kept[1 - side].get() ?? [];
     let matched = false;
-    for (let at = countUpTo(candidates, time + from - 1); at < candidates.length && candidates[at].time <= time + to; at++) {
+    for (
+      let at = countUpTo(candidates, time + from - 1);
+      at < candidates.length && candidates[at].time <= time + to;
+      at++
+    ) {
       const left = side === 0 ? row : candidates[at].row;
       const right = side === 0 ? candidates[at].row : row;
       if (!sides.matches(left, right)) continue;
@@ -50,7 +58,8 @@ function intervalHandlers(ctx: ProcessContext<Value>, sides: JoinSides, { clock,
       for (const side of [0, 1] as const) {
         const own = kept[side].get();
         if (!own) continue;
-        for (const { row, matched } of own.splice(0, countUpTo(own, time - reach[side].to - 1))) sides.alone(out, INSERT, side, row, matched);
+        for (const { row, matched } of own.splice(0, countUpTo(own, time - reach[side].to - 1)))
+          sides.alone(out, INSERT, side, row, matched);
         if (own.length === 0) kept[side].clear();
       }
     },
@@ -60,7 +69,9 @@ function intervalHandlers(ctx: ProcessContext<Value>, sides: JoinSides, { clock,
 export function intervalJoin(node: Node<'join'>, needed: ReadonlySet<Column>, context: BuildContext): Flow {
   const strategy = traitsOf(node).strategy as Of<'IntervalJoin'>;
   const { clock, times, lower, upper } = strategy;
-  const others = conjuncts(node.condition).filter((part) => !Object.values(timeBounds([part], ...times)).some(Number.isFinite));
+  const others = conjuncts(node.condition).filter(
+    (part) => !Object.values(timeBounds([part], ...times)).some(Number.isFinite),
+  );
   const stamps = clock === 'event' ? times.map(reference) : [];
   const sides = new JoinSides(node, splitCondition({ ...node, condition: and(others) }), needed, context, stamps);
   // Rows come out as late as their last possible match, and the watermark must not have passed them by then.
@@ -73,7 +84,12 @@ export function intervalJoin(node: Node<'join'>, needed: ReadonlySet<Column>, co
 }
 
 /** Joins each left row, once the watermark has passed it, with the version of its key that held at its time. */
-function temporalHandlers(ctx: ProcessContext<Value>, sides: JoinSides, paired: boolean, ttl?: number): CoHandlers<Row, Row, Value> {
+function temporalHandlers(
+  ctx: ProcessContext<Value>,
+  sides: JoinSides,
+  paired: boolean,
+  ttl?: number,
+): CoHandlers<Row, Row, Value> {
   const [waiting, versions] = [ctx.state.value<Timed[]>('waiting'), ctx.state.value<Timed[]>('versions', { ttl })];
   const keep = (state: typeof waiting, row: Row) => {
     const sorted = state.get() ?? [];
@@ -106,12 +122,24 @@ export function temporalJoin(node: Node<'join'>, needed: ReadonlySet<Column>, co
   const { version, key } = traitsOf(node).strategy as Of<'TemporalJoin'>;
   const all = splitCondition(node).keys;
   const keys = key.map((column) => all.find(({ sides }) => columnOf(sides[1]) === column)!);
-  const isKey = (part: Expression) => part.kind === 'call' && keys.some(({ sides }) => /^(=|SAME)$/.test(part.name) && sides.every((side) => part.args.includes(side)));
+  const isKey = (part: Expression) =>
+    part.kind === 'call' &&
+    keys.some(({ sides }) => /^(=|SAME)$/.test(part.name) && sides.every((side) => part.args.includes(side)));
   const stamps = [reference(node.asOf!), reference(version)];
-  const sides = new JoinSides(node, { keys, rest: conjuncts(node.condition).filter((part) => !isKey(part)) }, needed, context, stamps);
+  const sides = new JoinSides(
+    node,
+    { keys, rest: conjuncts(node.condition).filter((part) => !isKey(part)) },
+    needed,
+    context,
+    stamps,
+  );
   const { ttl } = context;
-  const origin = context.operators.stateful('TemporalJoin', sides.inputs, sides.state, `${sides.condition} ttl ${ttl}`, () =>
-    sides.connected().process((ctx) => temporalHandlers(ctx, sides, traitsOf(node.right).paired, ttl)),
+  const origin = context.operators.stateful(
+    'TemporalJoin',
+    sides.inputs,
+    sides.state,
+    `${sides.condition} ttl ${ttl}`,
+    () => sides.connected().process((ctx) => temporalHandlers(ctx, sides, traitsOf(node.right).paired, ttl)),
   );
   return sides.flowFrom(origin, [stamps[0]]);
 }

@@ -21,7 +21,13 @@ export function replaceRow(out: Collector<Value>, before: Row | undefined, after
 }
 
 /** Rows that update are all kept, since any of them may come back into the top. */
-function topN(rows: Rows, { first, last, order }: Top, input: Packed, showsRank: boolean, ttl?: number): DataStream<Value> {
+function topN(
+  rows: Rows,
+  { first, last, order }: Top,
+  input: Packed,
+  showsRank: boolean,
+  ttl?: number,
+): DataStream<Value> {
   const [compare, identity] = [input.comparator(order), input.identity()];
   /** `all` holds the row at `index`, which is coming or going. */
   const announce = (out: Collector<Value>, all: Row[], index: number, coming: boolean) => {
@@ -70,11 +76,22 @@ function windowTopN(rows: Rows, { first, last, order, ties }: Top, input: Packed
     return best;
   };
   const add = ties ? addTied : addRanked;
-  const best: Aggregator<Row, Row[], Row[]> = { create: () => [], add, merge: (into, other) => other.reduce(add, into), result: (all) => all };
-  return rows.window(tumbling(1)).aggregate(best, (all) => all.slice(first - 1).map((row, index) => ({ row, rank: first + index })));
+  const best: Aggregator<Row, Row[], Row[]> = {
+    create: () => [],
+    add,
+    merge: (into, other) => other.reduce(add, into),
+    result: (all) => all,
+  };
+  return rows
+    .window(tumbling(1))
+    .aggregate(best, (all) => all.slice(first - 1).map((row, index) => ({ row, rank: first + index })));
 }
 
-function deduplicate(rows: Rows, { clock, keepsLast }: Extract<Strategy, { name: 'Deduplicate' }>, ttl?: number): DataStream<Value> {
+function deduplicate(
+  rows: Rows,
+  { clock, keepsLast }: Extract<Strategy, { name: 'Deduplicate' }>,
+  ttl?: number,
+): DataStream<Value> {
   return rows.process((ctx) => {
     // A first row is dropped from the state once it is out.
     const state = ctx.state.value<{ row: Row | null; time: number }>('kept', { ttl });
@@ -129,7 +146,8 @@ export function top(node: Top, needed: ReadonlySet<Column>, context: BuildContex
   const flow = context.build(node.input, [...carried, ...node.partition, ...sortColumns(order)]);
   const byTime = strategy?.name === 'Deduplicate' ? strategy : undefined;
   const partition = name === 'WindowTopN' ? keysWithin(windows!, node.partition) : node.partition;
-  const stamp = name === 'WindowTopN' ? lastMoment(windows!) : byTime?.clock === 'event' ? reference(order[0].column) : undefined;
+  const stamp =
+    name === 'WindowTopN' ? lastMoment(windows!) : byTime?.clock === 'event' ? reference(order[0].column) : undefined;
   const input = new Packed(flow, [...carried, ...partition, ...(byTime ? [] : sortColumns(order))], stamp);
   const keys = input.ordered(partition);
   const showsRank = rank !== undefined && needed.has(rank);
@@ -142,6 +160,9 @@ export function top(node: Top, needed: ReadonlySet<Column>, context: BuildContex
     if (name === 'WindowTopN') return windowTopN(rows, node, input);
     return name === 'Limit' ? limit(rows, node) : topN(rows, node, input, showsRank, ttl);
   });
-  const columns = [...input.columnsAt('r.row', carried), ...(rank ? [[rank, recordPart('r.rank', rank.type)] as const] : [])];
+  const columns = [
+    ...input.columnsAt('r.row', carried),
+    ...(rank ? [[rank, recordPart('r.rank', rank.type)] as const] : []),
+  ];
   return new Flow(name === 'WindowTopN' ? flattened(origin) : origin, columns, !!updatedBy);
 }

@@ -15,22 +15,42 @@ import type { BuildContext } from './context.ts';
 import { cumulate } from './cumulate.ts';
 import { Flow, recordPart } from './flow.ts';
 import { Packed } from './packed.ts';
-import { assignerOf, boundsOfRecord, describeShape, endTellsWindow, keysWithin, lastMoment, startOf } from './windows.ts';
+import {
+  assignerOf,
+  boundsOfRecord,
+  describeShape,
+  endTellsWindow,
+  keysWithin,
+  lastMoment,
+  startOf,
+} from './windows.ts';
 
 /** The steps down to the window function, without it, unless one of them needs the bounds of a row's windows. */
 function withoutWindows(node: Relation, read: Set<Column>): { input: Relation; windows: Node<'windows'> } | undefined {
   if (node.kind === 'windows') {
-    return [node.start, node.end, node.last].some((column) => read.has(column)) ? undefined : { input: node.input, windows: node };
+    return [node.start, node.end, node.last].some((column) => read.has(column))
+      ? undefined
+      : { input: node.input, windows: node };
   }
   if (node.kind !== 'compute' && node.kind !== 'filter' && node.kind !== 'unnest') return undefined;
-  const step = node.kind === 'compute' ? { ...node, definitions: new Map([...node.definitions].filter(([column]) => read.has(column))) } : node;
+  const step =
+    node.kind === 'compute'
+      ? { ...node, definitions: new Map([...node.definitions].filter(([column]) => read.has(column))) }
+      : node;
   const below = withoutWindows(node.input, new Set([...read, ...columnsReadBy(step)]));
   if (!below || (below.windows.shape.kind === 'SESSION' && node.kind !== 'compute')) return undefined;
   return { ...below, input: { ...step, input: below.input } };
 }
 
-function fitsDirectly({ shape, partition }: Node<'windows'>, { clock }: Windows, keys: Column[], calls: AggregateCall[], updating: boolean) {
-  if (shape.kind === 'SESSION') return keys.length === new Set(partition).size && partition.every((column) => keys.includes(column));
+function fitsDirectly(
+  { shape, partition }: Node<'windows'>,
+  { clock }: Windows,
+  keys: Column[],
+  calls: AggregateCall[],
+  updating: boolean,
+) {
+  if (shape.kind === 'SESSION')
+    return keys.length === new Set(partition).size && partition.every((column) => keys.includes(column));
   if (shape.kind === 'CUMULATE') return !updating && calls.every((call) => call.accumulator(false).merge);
   return shape.zone === UTC || clock === 'processing';
 }
@@ -61,15 +81,21 @@ export function windowAggregate(node: Node<'aggregate'>, needed: ReadonlySet<Col
   const windows = known!;
   const { shape, clock, start, end, last } = windows;
   const plainKeys = node.keys.filter((key) => key !== start && key !== end && key !== last);
-  const calls = [...node.calls.filter((call) => needed.has(call.column)), ...plainKeys.filter((key) => !isPrimitive(key.type)).map(keptKey)];
+  const calls = [
+    ...node.calls.filter((call) => needed.has(call.column)),
+    ...plainKeys.filter((key) => !isPrimitive(key.type)).map(keptKey),
+  ];
   const read = columnsReadBy({ ...node, keys: plainKeys, calls });
   const below = withoutWindows(node.input, read);
   const direct = below && fitsDirectly(below.windows, windows, plainKeys, calls, !!updatedBy) ? below : undefined;
-  if (!direct && clock === 'processing') throw unsupported('This aggregation of processing-time windows', node.at, 'Group right after the window function.');
+  if (!direct && clock === 'processing')
+    throw unsupported('This aggregation of processing-time windows', node.at, 'Group right after the window function.');
 
   const keyColumns = direct ? plainKeys : keysWithin(windows, node.keys);
   const stamp = !direct ? lastMoment(windows) : clock === 'event' ? reference(direct.windows.time) : undefined;
-  const flow = direct ? context.build(direct.input, [...read, direct.windows.time]) : context.build(node.input, [...read, start, end]);
+  const flow = direct
+    ? context.build(direct.input, [...read, direct.windows.time])
+    : context.build(node.input, [...read, start, end]);
   const input = new Packed(flow, [...keyColumns, ...callInputs(calls)], stamp);
   const keys = input.ordered(keyColumns);
   const aggregator = compileAggregator(calls, input, input.updating);
@@ -77,11 +103,20 @@ export function windowAggregate(node: Node<'aggregate'>, needed: ReadonlySet<Col
     input
       .keyedBy(keys)
       .window(assigner)
-      .aggregate(forEngine(aggregator, input.updating), (values, { key, window }) => ({ key, start: window.start, end: window.end, values }));
-  const ownSlices = direct && (shape.kind === 'CUMULATE' || (shape.kind === 'TUMBLE' && shape.zone !== UTC && aggregator.merge && !updatedBy));
+      .aggregate(forEngine(aggregator, input.updating), (values, { key, window }) => ({
+        key,
+        start: window.start,
+        end: window.end,
+        values,
+      }));
+  const ownSlices =
+    direct &&
+    (shape.kind === 'CUMULATE' || (shape.kind === 'TUMBLE' && shape.zone !== UTC && aggregator.merge && !updatedBy));
   const state = `${describeShape(shape)} ${clock} ${direct ? 'direct' : 'assigned'} by ${input.describeAll(keys)}\n${aggregator.description}`;
   const origin = context.operators.stateful('WindowAggregate', [input], state, '', () =>
-    ownSlices ? cumulate(input.keyedBy(keys), shape, clock, aggregator) : inEngine(direct ? assignerOf(shape, clock) : tumbling(1)),
+    ownSlices
+      ? cumulate(input.keyedBy(keys), shape, clock, aggregator)
+      : inEngine(direct ? assignerOf(shape, clock) : tumbling(1)),
   );
 
   const keyPart = (column: Column): [Column, Expression] => {

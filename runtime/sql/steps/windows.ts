@@ -13,9 +13,11 @@ import { type BuildContext, carriedFrom } from './context.ts';
 import { Flow, recordPart } from './flow.ts';
 import { Packed } from './packed.ts';
 
-export const describeShape = ({ kind, size, step, offset, zone }: WindowShape): string => zonedName(`${kind} ${size} ${step} ${offset}`, zone);
+export const describeShape = ({ kind, size, step, offset, zone }: WindowShape): string =>
+  zonedName(`${kind} ${size} ${step} ${offset}`, zone);
 
-export const alignedStart = (time: number, length: number, offset: number): number => time - floorMod(time - offset, length);
+export const alignedStart = (time: number, length: number, offset: number): number =>
+  time - floorMod(time - offset, length);
 
 export function lastMoment({ shape: { zone }, end }: Pick<Windows, 'shape' | 'end'>): Expression {
   return strict(zonedName('LAST MOMENT', zone), [reference(end)], TIMESTAMP, (local) => zone.toInstant(local) - 1);
@@ -32,7 +34,8 @@ export function keysWithin({ shape, start, end, last }: Windows, columns: readon
 
 export function startOf({ shape, end }: Pick<Windows, 'shape' | 'end'>): Expression {
   const { kind, size, offset } = shape;
-  const start = kind === 'CUMULATE' ? (time: number) => alignedStart(time - 1, size, offset) : (time: number) => time - size;
+  const start =
+    kind === 'CUMULATE' ? (time: number) => alignedStart(time - 1, size, offset) : (time: number) => time - size;
   return strict(`START OF ${describeShape(shape)}`, [reference(end)], TIMESTAMP, start);
 }
 
@@ -98,7 +101,12 @@ export function assignWindows(node: Node<'windows'>, needed: ReadonlySet<Column>
     [last, lastMoment(node)],
   ]);
   if (shape.kind === 'TUMBLE') {
-    return flow.define([[end, strict(`END OF ${name}`, time, TIMESTAMP, (at) => alignedStart(zone.toLocal(at), size, offset) + size)]]);
+    return flow.define([
+      [end, strict(`END OF ${name}`, time, TIMESTAMP, (at) => alignedStart(zone.toLocal(at), size, offset) + size)],
+    ]);
   }
-  return flow.loop({ array: strict(`ENDS OF ${name}`, time, arrayOf(TIMESTAMP), (at) => windowEnds(shape, zone.toLocal(at))), element: end });
+  return flow.loop({
+    array: strict(`ENDS OF ${name}`, time, arrayOf(TIMESTAMP), (at) => windowEnds(shape, zone.toLocal(at))),
+    element: end,
+  });
 }

@@ -15,7 +15,8 @@ export interface TypeNode {
   at: Place;
 }
 
-export type LiteralForm = 'number' | 'string' | 'binary' | 'boolean' | 'null' | 'symbol' | 'date' | 'time' | 'timestamp';
+export type LiteralForm =
+  'number' | 'string' | 'binary' | 'boolean' | 'null' | 'symbol' | 'date' | 'time' | 'timestamp';
 
 /** Operators and special forms are calls too, with their keywords as `symbol` literals. */
 export interface CallNode {

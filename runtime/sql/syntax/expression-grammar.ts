@@ -59,7 +59,8 @@ export abstract class ExpressionGrammar extends Grammar {
       const nullability = () => (type = { ...type, notNull: this.maybeOneOf('NOT NULL', 'NULL') === 'NOT NULL' });
       nullability();
       let wrappers = 0;
-      this.repeat(() => (this.ahead('ARRAY') || this.ahead('MULTISET')) && wrappers++ < 8,
+      this.repeat(
+        () => (this.ahead('ARRAY') || this.ahead('MULTISET')) && wrappers++ < 8,
         () => ((type = typed(this.oneOf('ARRAY', 'MULTISET'), [{ type }])), nullability()),
       );
       return type;
@@ -75,7 +76,8 @@ export abstract class ExpressionGrammar extends Grammar {
       () => this.SUBRULE(this.postfixed),
     );
     const level = () => PRECEDENCE.get(this.peek().key) ?? 0;
-    this.repeat(() => level() > floor && !this.ahead('NOT NULL'),
+    this.repeat(
+      () => level() > floor && !this.ahead('NOT NULL'),
       () => (left = this.#infix(left, level())),
     );
     return left;
@@ -83,7 +85,8 @@ export abstract class ExpressionGrammar extends Grammar {
 
   readonly postfixed: () => Node = this.RULE('postfixed', () => {
     let value = this.SUBRULE(this.primary);
-    this.repeat(() => this.ahead('[') || this.ahead('.'),
+    this.repeat(
+      () => this.ahead('[') || this.ahead('.'),
       () => {
         const at = this.here();
         value = this.choose<Node>({
@@ -106,7 +109,8 @@ export abstract class ExpressionGrammar extends Grammar {
     const { key = '', tokenType } = this.peek();
     const beforeText = (words: RegExp) => () => this.#textAhead(2) && words.test(key);
     const prefixedText = (form: LiteralForm) => () => (this.CONSUME(Word), literal(form, this.text(), at));
-    return this.either<Node>([
+    return this.either<Node>(
+      [
         [() => tokenType === Digits, () => literal('number', this.CONSUME(Digits).image, at)],
         [() => tokenType === Text, () => literal('string', this.#joinedText(), at)],
         [beforeText(/^(DATE|TIME|TIMESTAMP)$/), prefixedText(key.toLowerCase() as LiteralForm)],
@@ -256,7 +260,8 @@ export abstract class ExpressionGrammar extends Grammar {
   }
 
   #parenthesized(at: Place): Node {
-    return this.either<Node>([[() => this.queryAhead(), () => ({ kind: 'subquery', form: 'scalar', query: this.subquery(), at })]],
+    return this.either<Node>(
+      [[() => this.queryAhead(), () => ({ kind: 'subquery', form: 'scalar', query: this.subquery(), at })]],
       () => {
         const items = this.expressions();
         return items.length === 1 ? items[0] : call('ROW', items, at);
@@ -275,17 +280,16 @@ export abstract class ExpressionGrammar extends Grammar {
     };
     const negatable = (test: () => Node) => () => (this.accept('NOT') ? call('NOT', [test()], at) : test());
     const { key = '' } = this.peek();
-    return this.either([[() => this.peek().tokenType === Sign, () => (this.CONSUME(Sign), binary(key)())]],
-      () =>
-        this.choose<Node>(
-          {
-            AND: connective('AND'),
-            OR: connective('OR'),
-            OVERLAPS: binary('OVERLAPS'),
-            IS: negatable(() => this.#test(left, at)),
-          },
-          negatable(() => this.#predicate(left, at)),
-        ),
+    return this.either([[() => this.peek().tokenType === Sign, () => (this.CONSUME(Sign), binary(key)())]], () =>
+      this.choose<Node>(
+        {
+          AND: connective('AND'),
+          OR: connective('OR'),
+          OVERLAPS: binary('OVERLAPS'),
+          IS: negatable(() => this.#test(left, at)),
+        },
+        negatable(() => this.#predicate(left, at)),
+      ),
     );
   }
 
@@ -365,7 +369,8 @@ export abstract class ExpressionGrammar extends Grammar {
     const unit = () => args.push(this.#symbol(() => this.#anyName().toUpperCase()));
     const separated = (word: string, item: () => unknown) =>
       this.choose<unknown>({ [word]: item, ',': item }, () => undefined);
-    this.either<unknown>([
+    this.either<unknown>(
+      [
         [() => this.ahead(')') && !/^JSON_(OBJECT|ARRAY)$/.test(node.name), () => undefined],
         [named(/^(TRY_)?CAST$/), () => (value(), this.expect('AS'), (node.type = this.SUBRULE(this.dataType)))],
         [named(/^EXTRACT$/), () => (unit(), this.expect('FROM'), value())],
@@ -429,12 +434,23 @@ export abstract class ExpressionGrammar extends Grammar {
     node.type = this.when('RETURNING', () => this.SUBRULE(this.dataType));
     const wrapper = this.maybeOneOf('WITHOUT', 'WITH CONDITIONAL', 'WITH UNCONDITIONAL', 'WITH');
     node.args[2] = literal('symbol', wrapper ?? '', node.at);
-    this.provided(() => wrapper !== undefined,
+    this.provided(
+      () => wrapper !== undefined,
       () => (this.accept('ARRAY'), this.expect('WRAPPER')),
     );
-    this.repeat(() => !this.ahead(')') && !this.atEnd(),
+    this.repeat(
+      () => !this.ahead(')') && !this.atEnd(),
       () => {
-        const action = this.oneOf('NULL', 'ERROR', 'DEFAULT', 'EMPTY ARRAY', 'EMPTY OBJECT', 'TRUE', 'FALSE', 'UNKNOWN');
+        const action = this.oneOf(
+          'NULL',
+          'ERROR',
+          'DEFAULT',
+          'EMPTY ARRAY',
+          'EMPTY OBJECT',
+          'TRUE',
+          'FALSE',
+          'UNKNOWN',
+        );
         const hasValue = () => action === 'DEFAULT';
         const fallback = this.provided(hasValue, () => this.expression());
         const index = this.oneOf('ON EMPTY', 'ON ERROR') === 'ON EMPTY' ? 3 : 5;
@@ -455,7 +471,8 @@ export abstract class ExpressionGrammar extends Grammar {
         this.provided(isObject, () => (this.expect('VALUE'), args.push(this.expression())));
       }),
     );
-    const onNull = this.maybeOneOf('NULL ON NULL', 'ABSENT ON NULL') ?? (isObject() ? 'NULL ON NULL' : 'ABSENT ON NULL');
+    const onNull =
+      this.maybeOneOf('NULL ON NULL', 'ABSENT ON NULL') ?? (isObject() ? 'NULL ON NULL' : 'ABSENT ON NULL');
     args.unshift(literal('symbol', onNull, at));
   }
 }

@@ -16,7 +16,20 @@ const BY_GATES: ILookaheadStrategy = {
   buildLookaheadForAlternation: () => (branches) => branches!.findIndex(({ GATE }) => !GATE || GATE()),
 };
 
-const CLAUSES = ['FROM', 'WHERE', 'GROUP', 'HAVING', 'ORDER', 'LIMIT', 'JOIN', 'UNION', 'INNER', 'LEFT', 'RIGHT', 'AND'];
+const CLAUSES = [
+  'FROM',
+  'WHERE',
+  'GROUP',
+  'HAVING',
+  'ORDER',
+  'LIMIT',
+  'JOIN',
+  'UNION',
+  'INNER',
+  'LEFT',
+  'RIGHT',
+  'AND',
+];
 
 export class Grammar extends EmbeddedActionsParser {
   #script: Script = { text: '' };
@@ -92,7 +105,8 @@ export class Grammar extends EmbeddedActionsParser {
   }
 
   protected when<T>(phrase: string, body: () => T): T | undefined {
-    return this.provided(() => this.#try(phrase),
+    return this.provided(
+      () => this.#try(phrase),
       () => (this.expect(phrase), body()),
     );
   }
@@ -104,7 +118,8 @@ export class Grammar extends EmbeddedActionsParser {
   /** Takes the first of the phrases that stands here, and goes on with its branch. */
   protected choose<T>(branches: Record<string, () => T>, otherwise?: () => T): T {
     const phrases = Object.keys(branches);
-    return this.either(phrases.map((phrase) => [() => this.#try(phrase), () => (this.expect(phrase), branches[phrase]())]),
+    return this.either(
+      phrases.map((phrase) => [() => this.#try(phrase), () => (this.expect(phrase), branches[phrase]())]),
       otherwise ?? (() => this.fail(phrases.length <= 6 ? phrases.join(' or ') : undefined)),
     );
   }
@@ -120,7 +135,8 @@ export class Grammar extends EmbeddedActionsParser {
 
   protected list<T>(item: () => T): T[] {
     const items = [item()];
-    this.repeat(() => this.ahead(','),
+    this.repeat(
+      () => this.ahead(','),
       () => (this.expect(','), items.push(item())),
     );
     return items;
@@ -157,7 +173,8 @@ export class Grammar extends EmbeddedActionsParser {
 
   protected identifier(): Name {
     const at = this.here();
-    const text = this.either([
+    const text = this.either(
+      [
         [() => this.peek().tokenType === QuotedName, () => this.CONSUME(QuotedName).image.slice(1, -1)],
         [() => this.nameAhead(), () => this.CONSUME(Word).image],
       ],
@@ -216,6 +233,10 @@ export class Grammar extends EmbeddedActionsParser {
     const clause = isName(before) ? nearest(before.image, CLAUSES) : undefined;
     if (clause) return fail(`Did not expect ${found} after ${quoted(before.image)}. Did you mean ${clause}?`, before);
     const reserved = token.tokenType === Word && RESERVED.has(token.key!) && expected === 'a name';
-    return fail(message, token, reserved ? `${token.key} is a reserved word. As a name, put it in backticks.` : undefined);
+    return fail(
+      message,
+      token,
+      reserved ? `${token.key} is a reserved word. As a name, put it in backticks.` : undefined,
+    );
   }
 }

@@ -8,7 +8,8 @@ const NO_CATALOGS = 'Declare each table in the script, with CREATE TABLE … WIT
 class StatementGrammar extends QueryGrammar {
   readonly script: () => Statement[] = this.RULE('script', () => {
     const statements: Statement[] = [];
-    this.repeat(() => !this.atEnd(),
+    this.repeat(
+      () => !this.atEnd(),
       () =>
         this.choose<unknown>({ ';': () => undefined }, () => {
           statements.push(this.SUBRULE(this.statement));
@@ -60,7 +61,10 @@ class StatementGrammar extends QueryGrammar {
         'ADD JAR': refused('ADD JAR', 'The connectors and formats are built in, so remove the statement.'),
         'COMPILE PLAN': refused('COMPILE PLAN', 'State ids are stable without it.'),
       },
-      () => (this.ACTION(() => /^(SELECT|WITH|VALUES|TABLE|\()$/.test(this.peek().key ?? '') || this.#noStatement()), query()),
+      () => (
+        this.ACTION(() => /^(SELECT|WITH|VALUES|TABLE|\()$/.test(this.peek().key ?? '') || this.#noStatement()),
+        query()
+      ),
     );
   });
 
@@ -183,12 +187,15 @@ class StatementGrammar extends QueryGrammar {
 
   /** The last row of a key wins, which is what DEDUPLICATE asks for. */
   #onConflict(): undefined {
-    this.when('ON CONFLICT DO', () => this.choose({ DEDUPLICATE: () => undefined }, () => this.refuse('ON CONFLICT DO ERROR or NOTHING')));
+    this.when('ON CONFLICT DO', () =>
+      this.choose({ DEDUPLICATE: () => undefined }, () => this.refuse('ON CONFLICT DO ERROR or NOTHING')),
+    );
   }
 
   #statementSet(): Statement {
     const inserts: Insert[] = [];
-    this.repeat(() => this.ahead('INSERT'),
+    this.repeat(
+      () => this.ahead('INSERT'),
       () => (this.expect('INSERT'), inserts.push(this.#insert()), this.expect(';')),
     );
     this.expect('END');
@@ -198,13 +205,18 @@ class StatementGrammar extends QueryGrammar {
 
 let grammar: StatementGrammar | undefined;
 
-function parse<T>(script: Script, rule: (grammar: StatementGrammar) => () => T, fillIn?: (option: Option) => Option): T {
+function parse<T>(
+  script: Script,
+  rule: (grammar: StatementGrammar) => () => T,
+  fillIn?: (option: Option) => Option,
+): T {
   grammar ??= new StatementGrammar();
   return grammar.read(script, rule(grammar), fillIn);
 }
 
 /** `fillIn` is applied to every option. */
-export const parseScript = (script: Script, fillIn?: (option: Option) => Option): Statement[] => parse(script, (rules) => rules.script, fillIn);
+export const parseScript = (script: Script, fillIn?: (option: Option) => Option): Statement[] =>
+  parse(script, (rules) => rules.script, fillIn);
 
 /** The columns and constraints of a table, without their parentheses. */
 export const parseElements = (text: string): TableElement[] => parse({ text }, (rules) => rules.elements);

@@ -8,7 +8,7 @@ const JOIN_WORD = /^(,|JOIN|INNER|LEFT|RIGHT|FULL|CROSS|NATURAL)$/;
 const DEFAULT_PATH = /^((default_catalog\.)?default_database)?$/;
 
 export abstract class QueryGrammar extends ExpressionGrammar {
-  readonly query: () => Query = this.RULE('query', () => {
+  readonly query: () => Query = this.RULE('query', (): Query => {
     const at = this.here();
     const tables = this.when('WITH', () => {
       this.when('RECURSIVE', () => this.refuse('WITH RECURSIVE'));
@@ -43,7 +43,8 @@ export abstract class QueryGrammar extends ExpressionGrammar {
   readonly joined: () => From = this.RULE('joined', () => {
     let left = this.SUBRULE(this.source);
     let count = 0;
-    this.repeat(() => JOIN_WORD.test(this.peek().key ?? ''),
+    this.repeat(
+      () => JOIN_WORD.test(this.peek().key ?? ''),
       () => {
         const at = this.here();
         if (++count > LIMITS.planDepth) throw overLimit('The number of joins', LIMITS.planDepth, at);
@@ -62,9 +63,10 @@ export abstract class QueryGrammar extends ExpressionGrammar {
       return { kind: 'function', call: node, ordinality: this.accept('WITH ORDINALITY'), at };
     };
     const derived = (): From => ({ kind: 'derived', query: this.enclosed(() => this.subquery()), lateral, at });
-    const source = this.either<From>([
+    const source = this.either<From>(
+      [
         [() => this.ahead('TABLE ('), () => (this.expect('TABLE'), this.enclosed(invoked))],
-        [() => this.ahead('(') && (this.queryAhead(2) || this.ahead('TABLE', 2) && !this.ahead('(', 3)), derived],
+        [() => this.ahead('(') && (this.queryAhead(2) || (this.ahead('TABLE', 2) && !this.ahead('(', 3))), derived],
         [() => this.ahead('('), () => this.enclosed(() => this.nested(() => this.SUBRULE(this.joined)))],
         [() => this.nameAhead() && this.ahead('(', 2), invoked],
       ],
@@ -97,7 +99,8 @@ export abstract class QueryGrammar extends ExpressionGrammar {
 
   protected tableName(): Name {
     const parts = [this.identifier()];
-    this.repeat(() => this.ahead('.'),
+    this.repeat(
+      () => this.ahead('.'),
       () => (this.expect('.'), parts.push(this.identifier())),
     );
     return this.ACTION(() => {
@@ -114,7 +117,8 @@ export abstract class QueryGrammar extends ExpressionGrammar {
 
   protected hints(): Hint[] {
     const atom = () =>
-      this.either([
+      this.either(
+        [
           [() => this.peek().tokenType === Text, () => this.text()],
           [() => this.peek().tokenType === Digits, () => this.CONSUME(Digits).image],
         ],
@@ -143,7 +147,8 @@ export abstract class QueryGrammar extends ExpressionGrammar {
 
   #setOperations(operators: ('UNION' | 'EXCEPT' | 'INTERSECT')[], operand: () => Query): Query {
     let left = operand();
-    this.repeat(() => operators.some((operator) => this.ahead(operator)),
+    this.repeat(
+      () => operators.some((operator) => this.ahead(operator)),
       () => {
         const at = this.here();
         const operator = this.oneOf(...operators);

@@ -24,11 +24,17 @@ function delimited(name: string, mark: string) {
   return createToken({ name, pattern, line_breaks: false });
 }
 
-export const Word = createToken({ name: 'Word', pattern: /[A-Za-z_$\u00aa-\u1fff\u3040-\ud7ff][\w$\u00aa-\u1fff\u3040-\ud7ff]*/ });
+export const Word = createToken({
+  name: 'Word',
+  pattern: /[A-Za-z_$\u00aa-\u1fff\u3040-\ud7ff][\w$\u00aa-\u1fff\u3040-\ud7ff]*/,
+});
 export const QuotedName = delimited('QuotedName', '`');
 export const Text = delimited('Text', "'");
 export const Digits = createToken({ name: 'Digits', pattern: /(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?/ });
-export const Sign = createToken({ name: 'Sign', pattern: /\/\*\+|\*\/|<>|!=|<=|>=|=>|\|\||[-+*%=<>()[\],.;&]|\/(?!\*)/ });
+export const Sign = createToken({
+  name: 'Sign',
+  pattern: /\/\*\+|\*\/|<>|!=|<=|>=|=>|\|\||[-+*%=<>()[\],.;&]|\/(?!\*)/,
+});
 
 export const VOCABULARY = [
   skipped('Space', /\s+/),

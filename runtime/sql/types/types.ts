@@ -172,7 +172,8 @@ function nullableType(node: TypeNode): Type {
     return { ...sized('ROW'), children, names };
   }
   const wanted = node.name === 'MAP' ? 2 : 1;
-  if (children.length !== wanted) throw invalid(`${node.name} takes ${wanted === 2 ? 'two types' : 'one type'}.`, node.at);
+  if (children.length !== wanted)
+    throw invalid(`${node.name} takes ${wanted === 2 ? 'two types' : 'one type'}.`, node.at);
   if (node.name === 'MAP') return mapOf(children[0], children[1]);
   return node.name === 'ARRAY' ? arrayOf(children[0]) : multisetOf(children[0]);
 }

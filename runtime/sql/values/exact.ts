@@ -46,7 +46,8 @@ export function divide(a: Exact, b: Exact, rounding: Rounding = 'down'): Exact {
   const quotient = small ? (a - (rest as number)) / b + 0 : narrow(BigInt(a) / BigInt(b));
   if (rest === 0 || rounding === 'down') return quotient;
   const negative = a < 0 !== b < 0;
-  const away = rounding === 'half-up' ? multiply(absolute(rest), 2) >= absolute(b) : negative === (rounding === 'floor');
+  const away =
+    rounding === 'half-up' ? multiply(absolute(rest), 2) >= absolute(b) : negative === (rounding === 'floor');
   return away ? add(quotient, negative ? -1 : 1) : quotient;
 }
 
@@ -59,7 +60,8 @@ export function rescaler(from: number, to: number, rounding: Rounding = 'half-up
 /** A decimal that does not fit its precision is NULL, as in Flink. */
 export function bounded(precision: number): (value: Exact) => Exact | null {
   const limit = tenTo(precision);
-  if (typeof limit === 'bigint') return (value) => (typeof value === 'number' || absolute(value) < limit ? value : null);
+  if (typeof limit === 'bigint')
+    return (value) => (typeof value === 'number' || absolute(value) < limit ? value : null);
   return (value) => (value < limit && value > -limit ? value : null);
 }
 

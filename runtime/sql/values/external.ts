@@ -69,7 +69,8 @@ function reader(type: Type, what: string): Convert {
   }
   if (isTimestamp(type)) {
     return (value) => {
-      const millis = typeof value === 'string' ? parseAnyTimestamp(value) : number(value instanceof Date ? +value : value);
+      const millis =
+        typeof value === 'string' ? parseAnyTimestamp(value) : number(value instanceof Date ? +value : value);
       return millis === undefined || !Number.isFinite(millis) ? undefined : truncateFraction(millis, type.size);
     };
   }
@@ -96,7 +97,11 @@ function reader(type: Type, what: string): Convert {
     }
     case 'DATE':
       return (value) =>
-        typeof value === 'string' ? parseDate(value) : value instanceof Date ? number(Math.floor(+value / DAY)) : undefined;
+        typeof value === 'string'
+          ? parseDate(value)
+          : value instanceof Date
+            ? number(Math.floor(+value / DAY))
+            : undefined;
     case 'TIME':
       return (value) => (typeof value === 'string' ? parseTime(value) : undefined);
     case 'ARRAY':
@@ -121,7 +126,13 @@ export function importer(type: Type, what: string): Convert {
     }
     const result = read(value);
     if (result !== undefined) return result;
-    const shown = typeof value === 'object' ? `an ${Array.isArray(value) ? 'array' : 'object'}` : `the ${typeof value} ${quoted(value)}`;
-    throw dataError(`${what} is ${shown}, which is not a ${typeName(type)}.`, 'Correct the value or the declared type.');
+    const shown =
+      typeof value === 'object'
+        ? `an ${Array.isArray(value) ? 'array' : 'object'}`
+        : `the ${typeof value} ${quoted(value)}`;
+    throw dataError(
+      `${what} is ${shown}, which is not a ${typeName(type)}.`,
+      'Correct the value or the declared type.',
+    );
   };
 }

@@ -62,7 +62,11 @@ export function textWriter(type: Type, zone: Zone): (value: Value) => string {
     case 'MULTISET':
       return (value) => `{${[...value].map(([key, item]) => `${first(key)}=${second(item)}`).join(', ')}}`;
     case 'ROW':
-      return (value) => `(${[first, second, ...rest].slice(0, value.length).map((write, i) => write(value[i])).join(', ')})`;
+      return (value) =>
+        `(${[first, second, ...rest]
+          .slice(0, value.length)
+          .map((write, i) => write(value[i]))
+          .join(', ')})`;
     default:
       return String;
   }

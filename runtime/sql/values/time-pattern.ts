@@ -26,7 +26,10 @@ type Part = { letter: string; width: number } | { letter?: undefined; text: stri
 const partsOf = memoize((pattern): Part[] =>
   [...pattern.matchAll(/([A-Za-z])\1*|'((?:[^']|'')*)'|[^]/g)].map(([text, letter, inQuotes]): Part => {
     if (letter && !'GyuYQMLwdDEeaHkKhmsSnAXxZzV'.includes(letter)) {
-      throw dataError(`The time pattern ${quoted(pattern)} has the unknown letter ${letter}.`, "Put text in ''quotes''.");
+      throw dataError(
+        `The time pattern ${quoted(pattern)} has the unknown letter ${letter}.`,
+        "Put text in ''quotes''.",
+      );
     }
     if (letter) return { letter, width: text.length };
     if (text === '[' || text === ']') return { text: '', optional: text };
@@ -39,7 +42,8 @@ const worded = (word: string, width: number) => (width === 4 ? word : word.slice
 function formatOffset(offset: number, letter: string, width: number): string {
   if (offset === 0 && letter === 'X') return 'Z';
   const [hours, minutes] = [Math.floor(Math.abs(offset) / HOUR), (Math.abs(offset) / MINUTE) % 60];
-  const rest = letter === 'Z' || width === 2 ? pad(minutes) : width > 2 ? `:${pad(minutes)}` : minutes ? pad(minutes) : '';
+  const rest =
+    letter === 'Z' || width === 2 ? pad(minutes) : width > 2 ? `:${pad(minutes)}` : minutes ? pad(minutes) : '';
   return (offset < 0 ? '-' : '+') + pad(hours) + rest;
 }
 
@@ -147,7 +151,8 @@ export function parseByPattern(text: string, pattern: string, lenient: boolean, 
     const value = Number(found);
     if ('yuY'.includes(letter)) year = width === 2 && found.length === 2 ? 2000 + value : value;
     else if ('ML'.includes(letter)) {
-      month = width > 2 ? MONTHS.findIndex((name) => worded(name, width).toLowerCase() === found.toLowerCase()) + 1 : value;
+      month =
+        width > 2 ? MONTHS.findIndex((name) => worded(name, width).toLowerCase() === found.toLowerCase()) + 1 : value;
       if (width > 2 && month === 0) return undefined;
     } else if (letter === 'd') day = value;
     else if (letter === 'D') ordinal = value;
@@ -165,7 +170,8 @@ export function parseByPattern(text: string, pattern: string, lenient: boolean, 
   if (twelveHours) hour += afternoon;
   const date = lenient || ordinal ? epochMillis(year, month, ordinal ?? day) : validDate(year, month, day, true);
   const time = hour * HOUR + minute * MINUTE + second * SECOND + fraction;
-  if (date === undefined || Number.isNaN(date) || (!lenient && (time > DAY || minute > 59 || second > 59))) return undefined;
+  if (date === undefined || Number.isNaN(date) || (!lenient && (time > DAY || minute > 59 || second > 59)))
+    return undefined;
   if (!zone) return date + time;
   return offset === undefined ? zone.toInstant(date + time) : date + time - offset;
 }

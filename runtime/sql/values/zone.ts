@@ -51,7 +51,8 @@ const zones = new Map<string, Zone>();
 export function findZone(id: string): Zone | undefined {
   if (/^(UTC|GMT|Z|Etc\/UTC)$/.test(id)) return UTC;
   const offset = /^(?:GMT|UTC)?([+-])(\d\d?)(?::?(\d\d))?$/.exec(id);
-  if (offset) return fixedZone(id, Number(`${offset[1]}1`) * (Number(offset[2]) * HOUR + Number(offset[3] ?? 0) * MINUTE));
+  if (offset)
+    return fixedZone(id, Number(`${offset[1]}1`) * (Number(offset[2]) * HOUR + Number(offset[3] ?? 0) * MINUTE));
   try {
     return zones.get(id) ?? zones.set(id, namedZone(id)).get(id);
   } catch {
