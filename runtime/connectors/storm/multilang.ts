@@ -132,13 +132,16 @@ export class Multilang {
     try {
       return { ...(parseJson(text, { maxDepth: 100, inexact: 'string' }) as Message) };
     } catch {
-      throw this.#fault(`printed ${excerpt(text)}, which is no multilang message`);
+      throw this.#fault(
+        `printed ${excerpt(text)}, which is no multilang message`,
+        'Log with the Storm library, or to standard error.',
+      );
     }
   }
 
   /** A component that never starts will not start next time either. */
-  #fault(problem: string): JobError {
-    const options = { code: 'ComponentFailed', retryable: this.#hasShakenHands };
+  #fault(problem: string, fix?: string): JobError {
+    const options = { code: 'ComponentFailed', fix, retryable: this.#hasShakenHands && !fix };
     return (this.#failure = new JobError(`The Storm component ${this.#name} ${problem}.`, options));
   }
 }

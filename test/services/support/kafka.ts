@@ -1,7 +1,8 @@
 import { Admin } from '@platformatic/kafka';
+import { onTestFinished } from 'vitest';
 import { json } from '../../../runtime/connectors/formats/index.ts';
 import { kafkaSink, kafkaSource } from '../../../runtime/connectors/kafka/index.ts';
-import { readAll, writeAll } from './drive.ts';
+import { range, readAll, startSink, writeAll } from './drive.ts';
 import { KAFKA_BROKER, kafkaTool, unique } from './rig.ts';
 
 export const brokers = [KAFKA_BROKER];
@@ -34,4 +35,38 @@ export async function consumeWithJava(topic: string, count: number, ...print: st
     ...properties,
   ]);
   return printed.trimEnd().split('\n');
+}
+
+const START = Date.UTC(2025, 0, 1);
+export const payment = (id: number) => ({ id, account: `a${id % 7}`, cents: 1 + (id % 13), time: START + id * 3000 });
+
+/** Writes payments in order of time to each partition in turn, until it is stopped. */
+export async function feedPayments(topic: string) {
+  const options = { guarantee: 'at-least-once', retryFor: '5m', partition: ({ id }, partitions) => id % partitions };
+  const run = await startSink(kafkaSink({ brokers, topic, format: json(), ...options }));
+  let count = 0;
+  const timer = setInterval(() => run.write(range(10, (count += 10) - 10).map(payment)).catch(() => {}), 50);
+  onTestFinished(() => clearInterval(timer));
+  return {
+    /** Gives the payments that were written. Those that follow them only close their windows. */
+    async stop() {
+      clearInterval(timer);
+      const closing = range(12, count + 1000).map((id) => ({ ...payment(id), cents: 0 }));
+      await run.write(closing);
+      await run.checkpoint({ last: true });
+      return [...range(count).map(payment), ...closing];
+    },
+  };
+}
+
+/** What `examples/kafka-windows` must give, but for the windows that hold no cents, in a fixed order. */
+export function totalsOf(payments) {
+  const windows = Map.groupBy(payments, ({ account, time }) => `${account} ${time - (time % 60_000)}`);
+  const totals = Array.from(windows, ([name, own]) => `${name} ${own.reduce((sum, { cents }) => sum + cents, 0)}`);
+  return totals.filter((total) => !total.endsWith(' 0')).sort();
+}
+
+export async function readTotals(topic: string) {
+  const totals = (await consume(topic)).filter(({ cents }) => cents > 0);
+  return totals.map(({ account, start, cents }) => `${account} ${start} ${cents}`).sort();
 }
