@@ -1,7 +1,10 @@
 #!/usr/bin/env node
 import { describeFailure, FailureError, failureOf, JobError } from '../runtime/base/errors.ts';
+import { useCompileCache } from '../runtime/process/compile-cache.ts';
 import { printable } from '../runtime/process/terminal.ts';
 import { program } from './program.ts';
+
+useCompileCache();
 
 // A reader such as `head` may leave at any time, and that is no fault.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {

@@ -2,6 +2,7 @@
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { MAX_KEY_GROUPS } from '../operator/schema/names.ts';
 import { toMillis } from '../runtime/base/duration.ts';
+import type { InspectOptions } from './inspect.ts';
 import { ownPackage } from './own-package.ts';
 import type { PlanOptions } from './plan/command.ts';
 import type { RunOptions } from './run/command.ts';
@@ -82,6 +83,23 @@ jobCommand('plan')
     const { plan } = await import('./plan/command.ts');
     // The job's module may have left a timer or a connection open.
     process.stdout.write(`${await plan(file, options)}\n`, () => process.exit());
+  });
+
+program
+  .command('inspect')
+  .summary('show what a checkpoint or savepoint holds')
+  .description('Show what a snapshot holds, and check that it is whole. It needs no job and writes nothing.')
+  .argument('<url>', "a savepoint, a checkpoint or a job's folder, as a path, file:// or s3:// URL")
+  .option('--keys', 'write each key with its state, as a line of JSON')
+  .option('--operator <id>', 'only the operator with this id or name')
+  .option('--json', 'write the summary as JSON')
+  .addHelpText(
+    'after',
+    examples('millrace inspect .millrace/default/orders', 'millrace inspect s3://bucket/prefix/default/orders --keys'),
+  )
+  .action(async (url: string, options: InspectOptions) => {
+    const { inspect } = await import('./inspect.ts');
+    await inspect(url, options);
   });
 
 program
