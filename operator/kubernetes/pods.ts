@@ -119,7 +119,11 @@ function podOf(
     metadata: {
       ...metadata,
       labels: { ...podTemplate?.metadata?.labels, ...metadata.labels },
-      annotations: { 'kubectl.kubernetes.io/default-container': CONTAINER, ...podTemplate?.metadata?.annotations },
+      annotations: {
+        'kubectl.kubernetes.io/default-container': CONTAINER,
+        'cluster-autoscaler.kubernetes.io/safe-to-evict-local-volumes': 'millrace-tmp',
+        ...podTemplate?.metadata?.annotations,
+      },
     },
     spec: merge(spec, podTemplate?.spec),
   };

@@ -60,7 +60,10 @@ function ofRuns(pass: Pass): Summary {
   if (current?.state === 'Finished') {
     return { phase: 'Finished', holds: 'Ready', reason: 'Finished', message: 'The job has finished.' };
   }
-  if (pass.spec.suspend || pass.observed.deletedAt !== undefined) {
+  if (pass.observed.deletedAt !== undefined) {
+    return { phase: 'Suspended', holds: 'Reconciling', reason: 'Deleting', message: 'The job is being deleted.' };
+  }
+  if (pass.spec.suspend) {
     const from = current?.savepointUrl ? `the savepoint ${current.savepointUrl}` : 'the last checkpoint';
     const message = current ? `The job is suspended at ${from}.` : 'The job is suspended.';
     return { phase: 'Suspended', holds: 'Ready', reason: 'Suspended', message };

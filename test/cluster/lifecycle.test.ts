@@ -82,7 +82,7 @@ test.concurrent('savepoints, suspending, deleting and applying again, and restor
     image,
     checkpoints: { interval: '1s', retain: 1 },
     savepoints: { every: '3s', retain: 1 },
-    deletion: { savepoint: true },
+    deletion: { savepoint: true, timeout: '5m' },
   });
   const savepoint = {
     apiVersion: 'millrace.dev/v1',
@@ -116,7 +116,10 @@ test.concurrent('savepoints, suspending, deleting and applying again, and restor
   expect([await savepoints('final-'), await savepoints('kept-')]).toMatchObject([{ length: 1 }, { length: 1 }]);
   // A copy under another name has a folder of its own, and takes its state from where restoreFrom says.
   const { lastSavepoint } = suspended.status;
-  const copy = counterJob(namespace, 'copy', { restoreFrom: lastSavepoint.url, deletion: { state: 'delete' } });
+  const copy = counterJob(namespace, 'copy', {
+    restoreFrom: lastSavepoint.url,
+    deletion: { state: 'delete', timeout: '5m' },
+  });
   const beforeSuspending = (await outputOf(namespace, 'j')).filter(({ label }) => label === 'v1').length;
   await namespace.apply(counterJob(namespace, 'j', { params: { label: 'again' } }), copy);
   await expectExact(namespace, 'j', 'again');
@@ -171,7 +174,7 @@ test('autoscaling up and down, an eviction and a drain', async ({ expect }) => {
 
   const { nodeName } = coordinator.spec;
   try {
-    await kubectl('drain', nodeName, '--pod-selector=millrace.dev/job=j', '--timeout=120s');
+    await kubectl('drain', nodeName, '--pod-selector=millrace.dev/job=j', '--delete-emptydir-data', '--timeout=120s');
   } finally {
     await kubectl('uncordon', nodeName);
   }
@@ -179,7 +182,7 @@ test('autoscaling up and down, an eviction and a drain', async ({ expect }) => {
   await expectExact(namespace, 'j');
   expect(uidsOf(await namespace.pods('j'))).not.toContain(coordinator.metadata.uid);
 
-  // With a finalizer that wants a savepoint and a clean-up, neither of which a namespace that is going allows.
+  // The finalizer wants a pod for the clean-up, which a namespace that is going refuses.
   await namespace.patch('j', { deletion: { state: 'delete' } });
   await namespace.until('the finalizer', async () => (await namespace.get('j')).metadata.finalizers);
   await kubectl('delete', 'namespace', namespace.name, '--wait=false');
