@@ -141,7 +141,7 @@ spec:
                       minLength: 1
                       maxLength: 65536
                     params:
-                      description: Values that the job reads from env.params. Put secrets in env.
+                      description: Values that the job reads from env.params. Quote text that looks like a number, such as 1.10. Put secrets in env.
                       type: object
                       additionalProperties:
                         x-kubernetes-preserve-unknown-fields: true

@@ -41,6 +41,7 @@ test.each(
     ],
     [`${GOOD}  env:\n    - { name: A, value: 1 }\n`, /:10:18: spec.env\[0\].value must be text \(put it in quotes\)/],
     [`${GOOD}  state: { engine: rocksdb }\n`, /spec.state.engine is not a field. The fields here are backend/],
+    [GOOD.replace('Zürich', '12345678901234567890'), /spec.job.params.city has more digits than a number holds/],
     [`${HEAD}spec: {}\n`, /:4:1: spec.job is required/],
     [GOOD.replace('StreamJob', 'Streamjob'), /:2:1: kind must be StreamJob/],
     [GOOD.replace('    params', '\tparams'), /job.yaml:7:\d+: this is not valid YAML/],

@@ -73,10 +73,18 @@ export const duration = withMeta(
 );
 
 /** A CRD has no unions. This takes any value, and then no map or list that holds anything. */
-export const scalar = withMeta(z.union([z.string(), z.number(), z.boolean()], 'must be text, a number or a boolean'), {
-  typeName: 'scalar',
-  openApi: { 'x-kubernetes-preserve-unknown-fields': true, maxProperties: 0, maxItems: 0 },
-});
+export const scalar = withMeta(
+  z
+    .union([z.string(), z.number(), z.boolean()], 'must be text, a number or a boolean')
+    .refine(
+      (value) => !Number.isInteger(value) || Number.isSafeInteger(value),
+      'has more digits than a number holds (put it in quotes)',
+    ),
+  {
+    typeName: 'scalar',
+    openApi: { 'x-kubernetes-preserve-unknown-fields': true, maxProperties: 0, maxItems: 0 },
+  },
+);
 
 /** A part of a pod that Kubernetes itself checks, when the pod is created. */
 export const passedOn = withMeta(z.record(z.string(), z.unknown()), {

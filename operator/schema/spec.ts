@@ -23,7 +23,10 @@ const job = ruled(
     ),
     inline: optional(text(MAX_CODE_LENGTH), 'The job as TypeScript.'),
     sql: optional(text(MAX_CODE_LENGTH), 'The job as a SQL script.'),
-    params: optional(z.record(z.string(), scalar), 'Values that the job reads from env.params. Put secrets in env.'),
+    params: optional(
+      z.record(z.string(), scalar),
+      'Values that the job reads from env.params. Quote text that looks like a number, such as 1.10. Put secrets in env.',
+    ),
     runtimePackages: optional(
       z.array(text(214)).max(100),
       "Packages that the job takes from the runtime even if it has its own copy. 'millrace' always is.",

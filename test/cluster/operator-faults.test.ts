@@ -1,7 +1,7 @@
 // Faults between the operator and the API server. Each test has an operator of its own, for its own namespace.
 import { beforeAll, test } from 'vitest';
 import { kubectl, uninstallOperator } from './support/cluster.ts';
-import { counterJob, expectExact } from './support/counter.ts';
+import { counterJob, expectExact, outputOf } from './support/counter.ts';
 import { Namespace, verdictOf } from './support/namespace.ts';
 import { ProxiedOperator } from './support/proxied-operator.ts';
 
@@ -19,7 +19,8 @@ test.concurrent('an upgrade ends well with the operator killed after each of its
   skip(!process.env.RIG_ADDRESS, NO_ROUTE);
   await using namespace = await Namespace.create('killed');
   await using operator = await ProxiedOperator.start(namespace);
-  await namespace.apply(counterJob(namespace, 'j', { checkpoints: { interval: '2s' } }));
+  // News of a checkpoint would be the first write of every operator, and so its only one.
+  await namespace.apply(counterJob(namespace, 'j', { checkpoints: { interval: '1h' } }));
   await namespace.waitFor('j', 'Ready');
 
   let kills = 0;
@@ -48,7 +49,11 @@ test.concurrent('an upgrade ends well with the operator killed after each of its
   expect(kills).toBeGreaterThanOrEqual(7);
   expect((await namespace.get('j')).status).toMatchObject({ restarts: 0, lifecycle: { runs: 2 } });
   expect((await namespace.stored('j', 'savepoints/')).filter((key) => key.endsWith('savepoint.json'))).toHaveLength(1);
-  await expectExact(namespace, 'j', 'v2');
+  await namespace.patch('j', { suspend: true });
+  await namespace.waitFor('j', 'Ready', ({ phase }) => phase === 'Suspended');
+  const rows = await outputOf(namespace, 'j');
+  expect(rows).toMatchObject(rows.map((_, n) => ({ n, seen: Math.floor(n / 10) + 1 })));
+  expect([rows[0].label, rows.at(-1).label]).toEqual(['v1', 'v2']);
 });
 
 test.concurrent('late watch events cause no second stop, and a dead leader is succeeded', async ({ expect, skip }) => {
