@@ -120,8 +120,8 @@ export class Reconciler {
       refusals: session.refusals,
       load: session.loadOf(seen, reports),
     };
-    // A new leader has heard from no coordinator yet, and must not take that for news.
-    if (session.isListening && seen.status?.phase === 'Running') return undefined;
+    // A new leader must not take silence for news. The first answer, or the lack of one, brings another pass.
+    if (session.isListening) return undefined;
 
     const selector = `${LABELS.job}=${metadata.name},${LABELS.component}=worker`;
     const decision = decide(spec, { ...seen.status, selector }, observed);
