@@ -38,7 +38,7 @@ export function identify(drafts: Draft[]): Map<Draft, StateIdentity> {
     // Two sources of one connector differ only in what reads them.
     const readers =
       kind === 'source' ? drafts.filter((each) => each.inputs.flat().some(({ node }) => node === draft)) : [];
-    const fingerprint = digest([codeOf(draft), steps, readers.map(codeOf), landmarks]);
+    const fingerprint = `${digest(codeOf(draft))}-${digest([steps, readers.map(codeOf), landmarks])}`;
     const id = uid ?? unique(stateKind === undefined ? label : `${label}-${digest([kind, landmarks])}`, ids);
     const name = unique(draft.name ?? uid ?? label, names);
     identities.set(draft, { id, name, kind, hasUid: uid !== undefined, stateKind, fingerprint });

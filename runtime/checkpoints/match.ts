@@ -17,6 +17,10 @@ function isInDoubt(old: OperatorSnapshot, node: GraphNode, before: StateIdentity
     all.filter(({ id, kind }) => kind === old.kind && !pinned.has(id));
   const alike = (all: StateIdentity[], { fingerprint }: StateIdentity): number =>
     rivals(all).filter((each) => each.fingerprint === fingerprint).length;
+  const codeOf = ({ fingerprint }: StateIdentity): string => fingerprint.split('-')[0];
+  const hasCodeOf = (all: StateIdentity[], other: StateIdentity): boolean =>
+    rivals(all).some((each) => codeOf(each) === codeOf(other));
+  if (codeOf(old) !== codeOf(node) && (hasCodeOf(now, old) || hasCodeOf(before, node))) return true;
   if (old.fingerprint === node.fingerprint) return alike(before, old) !== alike(now, old);
   return alike(now, old) > 0 || alike(before, node) > 0 || rivals(before).length !== rivals(now).length;
 }

@@ -14,7 +14,7 @@ export interface Link {
 export interface LinkEvents {
   message(bytes: Buffer): void;
   /** Once, when the other side or the network ends it. */
-  closed(reason: string, refused: boolean): void;
+  closed(reason: string): void;
 }
 
 export interface Credentials {
@@ -61,7 +61,7 @@ function linkOf(stream: Stream, release: () => void, eventsFor: (link: Link) => 
   const end = (error?: grpc.ServiceError): void => {
     if (!open) return;
     link.close();
-    events.closed(error?.details ?? 'the connection was closed', error?.code === grpc.status.UNAUTHENTICATED);
+    events.closed(error?.details ?? 'the connection was closed');
   };
   stream.on('data', (bytes: Buffer) => open && events.message(bytes));
   stream.on('error', end);

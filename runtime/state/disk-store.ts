@@ -22,7 +22,7 @@ const WEIGH_EVERY = 64;
 type Transaction = ReturnType<Rows['useReadTransaction']>;
 
 const wakeOf = (entry: Entry, domain: TimeDomain): number | undefined =>
-  domain === 'event' ? entry.eventWake : entry.clockWake;
+  (domain === 'event' ? entry.eventWake : entry.clockWake)?.time;
 
 export class DiskStore extends KeyedStore {
   private readonly disk = new DiskTable();

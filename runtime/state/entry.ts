@@ -4,6 +4,17 @@ import { explain } from '../codec/unsupported.ts';
 
 export type TimeDomain = 'event' | 'processing';
 
+/** A wake time. Entries that wake together share one, which saves each a boxed number and the read of it. */
+export class Wake {
+  readonly time: number;
+  /** Filled by the index. */
+  entries: Entry[] | undefined = undefined;
+
+  constructor(time: number) {
+    this.time = time;
+  }
+}
+
 /** All that one operator keeps for one key, so a record costs one lookup however many states and timers it uses. */
 export class Entry {
   readonly key: unknown;
@@ -16,8 +27,8 @@ export class Entry {
   value: unknown = undefined;
   rest: unknown[] | undefined = undefined;
   /** When the operator wants to see it again: at or before its first timer. */
-  eventWake: number | undefined = undefined;
-  clockWake: number | undefined = undefined;
+  eventWake: Wake | undefined = undefined;
+  clockWake: Wake | undefined = undefined;
 
   constructor(key: unknown, hash: number) {
     this.key = key;
@@ -59,8 +70,8 @@ export function writeEntry(encoder: Encoder, entry: Entry): void {
     );
     encoder.value(entry.value, WRAPPING_DEPTH);
     if (rest !== undefined) encoder.value(rest, WRAPPING_DEPTH);
-    if (eventWake !== undefined) encoder.number(eventWake);
-    if (clockWake !== undefined) encoder.number(clockWake);
+    if (eventWake !== undefined) encoder.number(eventWake.time);
+    if (clockWake !== undefined) encoder.number(clockWake.time);
   } catch (error) {
     throw explain(error, rest === undefined ? entry.value : [entry.value, ...rest], 'state');
   }
@@ -72,7 +83,7 @@ export function readEntry(decoder: Decoder, hashOf: (key: unknown) => number): E
   const flags = decoder.bytes[decoder.at++];
   entry.value = decoder.value();
   if (flags & HAS_REST) entry.rest = decoder.value() as unknown[];
-  if (flags & HAS_EVENT_WAKE) entry.eventWake = decoder.value() as number;
-  if (flags & HAS_CLOCK_WAKE) entry.clockWake = decoder.value() as number;
+  if (flags & HAS_EVENT_WAKE) entry.eventWake = new Wake(decoder.value() as number);
+  if (flags & HAS_CLOCK_WAKE) entry.clockWake = new Wake(decoder.value() as number);
   return entry;
 }

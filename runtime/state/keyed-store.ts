@@ -71,11 +71,10 @@ export abstract class KeyedStore {
   wakeBy(entry: Entry, domain: TimeDomain, time: number): void {
     const isEvent = domain === 'event';
     const current = isEvent ? entry.eventWake : entry.clockWake;
-    if (current !== undefined && current <= time) return;
-    if (isEvent) entry.eventWake = time;
-    else entry.clockWake = time;
+    if (current !== undefined && current.time <= time) return;
     const index = this.wakes(domain);
-    index.add(entry, time);
+    if (isEvent) entry.eventWake = index.add(entry, time);
+    else entry.clockWake = index.add(entry, time);
     if (current !== undefined) index.forgetOne();
   }
 
@@ -119,8 +118,8 @@ export abstract class KeyedStore {
 
   protected link(entry: Entry): void {
     this.groupOf(entry.hash).add(entry);
-    if (entry.eventWake !== undefined) this.eventWakes.add(entry, entry.eventWake);
-    if (entry.clockWake !== undefined) this.clockWakes.add(entry, entry.clockWake);
+    if (entry.eventWake !== undefined) entry.eventWake = this.eventWakes.add(entry, entry.eventWake.time);
+    if (entry.clockWake !== undefined) entry.clockWake = this.clockWakes.add(entry, entry.clockWake.time);
   }
 
   protected unlink(entry: Entry): void {

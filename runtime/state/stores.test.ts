@@ -13,74 +13,71 @@ const backends = {
 };
 const keyOf = (n) => [n, `key-${n}`, [n, 'pair'], 'long'.repeat(600) + n][n % 4];
 const contentsOf = (store) =>
-  new Map([...store.entries()].map(({ key, value, eventWake }) => [keyId(key), { list: value, wake: eventWake }]));
+  new Map(
+    [...store.entries()].map(({ key, value, eventWake }) => [keyId(key), { list: value, wake: eventWake?.time }]),
+  );
 
 describe.each(Object.entries(backends))('%s', (_, create) => {
-  test.each([1, 2, 3])(
-    'a snapshot holds the state of its barrier while the state moves on (seed %i)',
-    (seed) => {
-      const random = seeded(seed);
-      const store = create();
-      const model = new Map();
-      let blocks = [];
-      let watermark = 0;
-      const change = () => {
-        const key = keyOf(random.below(seed % 2 ? 60 : 2000));
-        const entry = store.open(key, hashKey(key));
-        const expected = model.get(keyId(key));
-        expect(entry.value).toEqual(expected?.list);
-        if (random.chance(0.2)) {
-          store.remove(entry);
-          return model.delete(keyId(key));
-        }
-        const time = watermark + 1 + random.below(400);
-        (entry.value ??= []).push({ time });
-        store.wakeBy(entry, 'event', time);
-        model.set(keyId(key), {
-          list: [...(expected?.list ?? []), { time }],
-          wake: Math.min(time, expected?.wake ?? time),
-        });
-      };
-      const advance = () => {
-        watermark += random.below(30);
-        const due = [...model.values()].filter(({ wake }) => wake <= watermark).map(({ wake }) => wake);
-        const woken = [];
-        for (let entry; (entry = store.takeDue('event', watermark));) {
-          woken.push(store.wokenAt('event'));
-          model.set(keyId(entry.key), { ...model.get(keyId(entry.key)), wake: undefined });
-        }
-        expect(woken).toEqual(due.sort((a, b) => a - b));
-      };
-
-      for (let round = 0; round < 15; round++) {
-        for (let left = random.below(round === 0 ? 2000 : 200); left > 0; left--) change();
-        advance();
-        const atBarrier = new Map(model);
-        const snapshot = store.snapshot(() =>
-          random.pick(['always', 'if-changed', 'never', 'never', 'never', 'never']),
-        );
-        const stored = random.chance(0.8);
-        let next = blocks;
-        for (let step; (stored || random.chance(0.7)) && !(step = snapshot.steps.next()).done;) {
-          const block = step.value;
-          if (block) next = [...next.filter(({ group }) => !block.replaces || group !== block.group), block];
-          for (let left = random.below(12); left > 0; left--) change();
-          if (random.chance(0.1)) advance();
-        }
-        snapshot.end(stored);
-        if (!stored) continue;
-        blocks = next;
-        const restored = random.pick(Object.values(backends))();
-        for (const { bytes } of blocks.filter((block) => block.bytes.length > 0)) {
-          readBlock(bytes, { put: (entry) => restored.load(entry), remove: (key) => restored.unload(key) });
-        }
-        expect(contentsOf(restored)).toEqual(atBarrier);
-        restored.close();
+  test.each([1, 2, 3])('a snapshot holds the state of its barrier while the state moves on (seed %i)', (seed) => {
+    const random = seeded(seed);
+    const store = create();
+    const model = new Map();
+    let blocks = [];
+    let watermark = 0;
+    const change = () => {
+      const key = keyOf(random.below(seed % 2 ? 60 : 2000));
+      const entry = store.open(key, hashKey(key));
+      const expected = model.get(keyId(key));
+      expect(entry.value).toEqual(expected?.list);
+      if (random.chance(0.2)) {
+        store.remove(entry);
+        return model.delete(keyId(key));
       }
-      expect(contentsOf(store)).toEqual(model);
-      store.close();
-    },
-  );
+      const time = watermark + 1 + random.below(400);
+      (entry.value ??= []).push({ time });
+      store.wakeBy(entry, 'event', time);
+      model.set(keyId(key), {
+        list: [...(expected?.list ?? []), { time }],
+        wake: Math.min(time, expected?.wake ?? time),
+      });
+    };
+    const advance = () => {
+      watermark += random.below(30);
+      const due = [...model.values()].filter(({ wake }) => wake <= watermark).map(({ wake }) => wake);
+      const woken = [];
+      for (let entry; (entry = store.takeDue('event', watermark));) {
+        woken.push(store.wokenAt('event'));
+        model.set(keyId(entry.key), { ...model.get(keyId(entry.key)), wake: undefined });
+      }
+      expect(woken).toEqual(due.sort((a, b) => a - b));
+    };
+
+    for (let round = 0; round < 15; round++) {
+      for (let left = random.below(round === 0 ? 2000 : 200); left > 0; left--) change();
+      advance();
+      const atBarrier = new Map(model);
+      const snapshot = store.snapshot(() => random.pick(['always', 'if-changed', 'never', 'never', 'never', 'never']));
+      const stored = random.chance(0.8);
+      let next = blocks;
+      for (let step; (stored || random.chance(0.7)) && !(step = snapshot.steps.next()).done;) {
+        const block = step.value;
+        if (block) next = [...next.filter(({ group }) => !block.replaces || group !== block.group), block];
+        for (let left = random.below(12); left > 0; left--) change();
+        if (random.chance(0.1)) advance();
+      }
+      snapshot.end(stored);
+      if (!stored) continue;
+      blocks = next;
+      const restored = random.pick(Object.values(backends))();
+      for (const { bytes } of blocks.filter((block) => block.bytes.length > 0)) {
+        readBlock(bytes, { put: (entry) => restored.load(entry), remove: (key) => restored.unload(key) });
+      }
+      expect(contentsOf(restored)).toEqual(atBarrier);
+      restored.close();
+    }
+    expect(contentsOf(store)).toEqual(model);
+    store.close();
+  });
 
   test('times below zero, fractions and infinity wake in order', () => {
     const store = create();

@@ -1,4 +1,6 @@
-import type { Entry, TimeDomain } from './entry.ts';
+import { type Entry, type TimeDomain, Wake } from './entry.ts';
+
+const NEVER = new Wake(NaN);
 
 /**
  * Finds the entries whose wake time has come. Entries that share a time share a bucket, so a million windows that end
@@ -10,12 +12,11 @@ export class WakeIndex {
   /** The time at which `takeDue` found its entry. */
   takenAt = NaN;
   private readonly isEvent: boolean;
-  private readonly buckets = new Map<number, Entry[]>();
+  private readonly buckets = new Map<number, Wake>();
   private heap: number[] = [];
-  /** The bucket of `earliest` is served from here on. */
-  private first: Entry[] | undefined;
-  private lastTime = NaN;
-  private lastBucket: Entry[] = [];
+  /** The bucket of `earliest`, once it has been looked up. */
+  private first: Wake | undefined;
+  private last = NEVER;
   private held = 0;
   private stale = 0;
 
@@ -23,49 +24,50 @@ export class WakeIndex {
     this.isEvent = domain === 'event';
   }
 
-  add(entry: Entry, time: number): void {
+  /** Gives what the entry must then hold as its wake. */
+  add(entry: Entry, time: number): Wake {
     this.held++;
-    if (time !== this.lastTime) {
-      let bucket = this.buckets.get(time);
-      if (bucket === undefined) {
-        this.buckets.set(time, (bucket = []));
-        this.pushTime(time);
-      }
-      this.lastTime = time;
-      this.lastBucket = bucket;
-    }
-    this.lastBucket.push(entry);
+    if (time !== this.last.time) this.last = this.buckets.get(time) ?? this.addBucket(time);
+    this.last.entries!.push(entry);
+    return this.last;
+  }
+
+  private addBucket(time: number): Wake {
+    const wake = new Wake(time);
+    wake.entries = [];
+    this.buckets.set(time, wake);
+    this.pushTime(time);
+    return wake;
   }
 
   /** Says that one entry has moved or gone. Sweeping when half have keeps far-off times from holding memory. */
   forgetOne(): void {
     if (++this.stale < 1024 || this.stale * 2 < this.held) return;
     this.held = this.stale = 0;
-    for (const [time, bucket] of this.buckets) {
-      const live = bucket.filter((entry) => this.wakesAt(entry, time));
-      this.held += live.length;
-      if (live.length > 0) this.buckets.set(time, live);
-      else this.buckets.delete(time);
+    for (const wake of this.buckets.values()) {
+      wake.entries = wake.entries!.filter((entry) => this.holds(entry, wake));
+      this.held += wake.entries.length;
+      if (wake.entries.length === 0) this.buckets.delete(wake.time);
     }
     this.heap = [...this.buckets.keys()].sort((a, b) => a - b);
     this.earliest = this.heap[0] ?? NaN;
-    this.lastTime = NaN;
+    this.last = NEVER;
     this.first = undefined;
   }
 
   takeDue(limit: number): Entry | undefined {
     while (this.earliest <= limit) {
-      const time = this.earliest;
-      const entry = (this.first ??= this.buckets.get(time)!).pop();
+      const wake = (this.first ??= this.buckets.get(this.earliest)!);
+      const entry = wake.entries!.pop();
       if (entry === undefined) {
-        this.buckets.delete(time);
-        if (time === this.lastTime) this.lastTime = NaN;
+        this.buckets.delete(wake.time);
+        if (wake === this.last) this.last = NEVER;
         this.popTime();
         continue;
       }
       this.held--;
-      if (this.wakesAt(entry, time)) {
-        this.takenAt = time;
+      if (this.holds(entry, wake)) {
+        this.takenAt = wake.time;
         return entry;
       }
       if (this.stale > 0) this.stale--;
@@ -73,8 +75,8 @@ export class WakeIndex {
     return undefined;
   }
 
-  private wakesAt(entry: Entry, time: number): boolean {
-    return (this.isEvent ? entry.eventWake : entry.clockWake) === time && entry.next !== entry;
+  private holds(entry: Entry, wake: Wake): boolean {
+    return (this.isEvent ? entry.eventWake : entry.clockWake) === wake && entry.next !== entry;
   }
 
   private pushTime(time: number): void {

@@ -32,7 +32,7 @@ export interface StateIdentity {
   hasUid: boolean;
   /** What the state means, in words, such as the kind and size of a window. Undefined if it has none. */
   stateKind: string | undefined;
-  /** A hash of its code and of the stateless steps around it, to tell operators without a uid apart. */
+  /** A hash of its code, a dash, and a hash of the stateless steps around it, to tell operators without a uid apart. */
   fingerprint: string;
 }
 

@@ -111,12 +111,12 @@ describe.each(['memory', 'disk'])('keyed state on %s', (stateBackend) => {
   });
 
   test('a TTL frees keys that are never read again, even one that an upgrade adds', async () => {
-    let options;
-    const { on, setTime, snapshot, restore } = await stateHarness((state) => everyKind(options)(state), {
+    const options = {};
+    const { on, setTime, snapshot, restore } = await stateHarness(everyKind(options), {
       stateBackend,
     });
     await on('old', write(1));
-    options = { ttl: 100 };
+    options.ttl = 100;
     await restore(await snapshot());
     await on('new', write(1));
     expect(await keyGroupsIn(await snapshot())).toHaveLength(2);

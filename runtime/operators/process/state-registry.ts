@@ -1,7 +1,7 @@
 import { toMillis } from '../../base/duration.ts';
 import { JobError } from '../../base/errors.ts';
 import { copyValue } from '../../codec/copy.ts';
-import { Entry } from '../../state/entry.ts';
+import { Entry, Wake } from '../../state/entry.ts';
 import { unclaimedState } from '../../state/operator-state.ts';
 import type { Any, Site } from '../operator.ts';
 import type { KeyScope } from './scope.ts';
@@ -117,7 +117,7 @@ export class StateRegistry {
       moves.forEach((move, index) => held[index] !== undefined && move(entry, held[index]));
       for (const slot of this.timed) {
         const time = slot.firstSweep(entry);
-        if (time !== undefined) entry.clockWake = Math.min(time, entry.clockWake ?? time);
+        if (time !== undefined) entry.clockWake = new Wake(Math.min(time, entry.clockWake?.time ?? time));
       }
     };
   }

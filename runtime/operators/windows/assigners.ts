@@ -90,8 +90,14 @@ export class Slicing {
     this.width = gcd(size, slide);
   }
 
+  /** Slices are numbered, since V8 keeps a small integer unboxed. */
   sliceOf(time: number): number {
-    return floorTo(time, this.width, this.offset);
+    const slice = Math.floor((time - this.offset) / this.width);
+    return (slice | 0) === slice ? slice | 0 : slice;
+  }
+
+  startOf(slice: number): number {
+    return slice * this.width + this.offset;
   }
 
   /** The first end of a window that lies after `time`. */

@@ -91,7 +91,7 @@ export class Combiner {
   }
 
   private moveTo(time: number): boolean {
-    const start = this.slicing.sliceOf(time);
+    const start = this.slicing.startOf(this.slicing.sliceOf(time));
     if (!this.mayHold(start)) return false;
     let partials = this.slices.get(start);
     if (!partials) this.slices.set(start, (partials = new Map()));

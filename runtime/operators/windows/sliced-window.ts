@@ -1,5 +1,5 @@
 // Tumbling and sliding windows that fire once. A record goes into one slice, however many windows hold it, and an
-// entry's value is start, accumulator, start, accumulator for its slices, in order.
+// entry's value is number, accumulator, number, accumulator for its slices, in order.
 import { copyValue } from '../../codec/copy.ts';
 import { hashKey } from '../../codec/key.ts';
 import type { Entry } from '../../state/entry.ts';
@@ -59,7 +59,7 @@ export class SlicedWindowOperator extends WindowOperator {
     const slices = entry.value as unknown[] | undefined;
     let at = 0;
     if (slices !== undefined) {
-      if (this.totals !== undefined && slice < firedUpTo) this.totals.delete(entry);
+      if (this.totals !== undefined && time < firedUpTo) this.totals.delete(entry);
       at = firstAbove(slices, 2, slice);
       // A slice is dropped with its last window, so this one is still open.
       if (at > 0 && slices[at - 2] === slice) return at - 1;
@@ -77,16 +77,21 @@ export class SlicedWindowOperator extends WindowOperator {
   }
 
   protected wake(entry: Entry, time: number): void {
-    const { size, slide } = this.slicing;
+    const { slicing } = this;
+    const { size, slide } = slicing;
     const end = time + 1;
     const slices = entry.value as unknown[];
-    const inWindow = firstAbove(slices, 2, time);
-    const finished = firstAbove(slices, 2, end - size + slide - 1);
+    const inWindow = firstAbove(slices, 2, slicing.sliceOf(time));
+    const finished = firstAbove(slices, 2, slicing.sliceOf(end - size + slide - 1));
     const acc = this.merged(entry, slices, inWindow, finished);
     if (finished === slices.length) this.store.remove(entry);
     else {
       for (let left = finished; left > 0; left--) slices.shift();
-      this.store.wakeBy(entry, this.spec.assigner.time, this.slicing.endAfter(Math.max(end, slices[0] as number)) - 1);
+      this.store.wakeBy(
+        entry,
+        this.spec.assigner.time,
+        slicing.endAfter(Math.max(end, slicing.startOf(slices[0] as number))) - 1,
+      );
     }
     if (!this.isEventTime) this.unfired.delete(end);
     this.emit(acc, entry, end - size, end);

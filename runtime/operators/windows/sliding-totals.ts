@@ -8,10 +8,10 @@ import type { Fold } from './folds.ts';
  */
 export class SlidingTotals {
   private readonly fold: Fold;
-  /** Newest first: a slice's start, and the total from it to the newest of these. */
-  private older: { start: number; total: unknown }[] = [];
+  /** Newest first: a slice's number, and the total from it to the newest of these. */
+  private older: { slice: number; total: unknown }[] = [];
   private newer: unknown;
-  private newestStart = -Infinity;
+  private newest = -Infinity;
 
   constructor(fold: Fold) {
     this.fold = fold;
@@ -20,18 +20,18 @@ export class SlidingTotals {
   /** The total of `slices` before the index `end`, as a value of its own. */
   total(slices: unknown[], end: number): unknown {
     const { older } = this;
-    while (older.length > 0 && older.at(-1)!.start < (slices[0] as number)) older.pop();
+    while (older.length > 0 && older.at(-1)!.slice < (slices[0] as number)) older.pop();
     if (older.length === 0) {
       for (let at = end - 2; at >= 0; at -= 2) {
-        older.push({ start: slices[at] as number, total: this.plus(copyValue(slices[at + 1]), older.at(-1)?.total) });
+        older.push({ slice: slices[at] as number, total: this.plus(copyValue(slices[at + 1]), older.at(-1)?.total) });
       }
       this.newer = undefined;
     } else {
-      for (let at = firstAbove(slices, 2, this.newestStart); at < end; at += 2) {
+      for (let at = firstAbove(slices, 2, this.newest); at < end; at += 2) {
         this.newer = this.plus(this.newer, slices[at + 1]);
       }
     }
-    this.newestStart = slices[end - 2] as number;
+    this.newest = slices[end - 2] as number;
     return this.plus(copyValue(older.at(-1)!.total), this.newer);
   }
 
