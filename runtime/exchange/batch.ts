@@ -20,6 +20,8 @@ export type Mark = (typeof Mark)[keyof typeof Mark];
 
 export type Activity = 'idle' | 'active' | 'assigned';
 
+export const MAX_RECORDS = 1024;
+
 export interface Batch {
   count: number;
   /** Three numbers for each: how many records come before it, its kind and its number. */

@@ -1,8 +1,13 @@
 import { specialise } from '../base/specialise.ts';
 import { Decoder } from '../codec/decoder.ts';
 import { ESCAPE } from '../codec/tags.ts';
-import type { Batch, Mark } from './batch.ts';
+import { type Batch, type Mark, MAX_RECORDS } from './batch.ts';
 import type { Flow } from './flow.ts';
+
+/** A batch should take about this long to work through, so that a barrier never queues behind much. */
+const BATCH_MS = 15;
+/** The cost of a record is judged over about this many. */
+const REMEMBERED_RECORDS = 8192;
 
 /** Passes records on from `at` until `end` or a hold, and says where it stopped. */
 type Pump = (channel: InChannel, batch: Batch, at: number, end: number) => number;
@@ -44,13 +49,16 @@ export class InChannel {
   markValue = 0;
   private readonly pump: Pump;
   private readonly flow: Flow;
-  private readonly returnCredit: () => void;
+  private readonly returnCredit: (wanted: number) => void;
   private readonly queue: (Batch | Uint8Array)[] = [];
   private batch: Batch | undefined;
   private at = 0;
   private markAt = 0;
+  private openedAt = 0;
+  private recentMs = 0;
+  private recentRecords = 0;
 
-  constructor(flow: Flow, pump: Pump, returnCredit: () => void) {
+  constructor(flow: Flow, pump: Pump, returnCredit: (wanted: number) => void) {
     this.flow = flow;
     this.pump = pump;
     this.returnCredit = returnCredit;
@@ -94,6 +102,7 @@ export class InChannel {
   private openNext(): Batch {
     const next = this.queue.shift()!;
     this.at = this.markAt = 0;
+    this.openedAt = performance.now();
     if (!(next instanceof Uint8Array)) return next;
     const { decoder } = this;
     decoder.open(next);
@@ -104,6 +113,9 @@ export class InChannel {
   private closeIfRead(batch: Batch): void {
     if (this.at < batch.count || this.markAt < batch.marks.length) return;
     this.batch = undefined;
-    this.returnCredit();
+    const kept = 1 - (batch.count + 1) / REMEMBERED_RECORDS;
+    this.recentMs = this.recentMs * kept + performance.now() - this.openedAt;
+    this.recentRecords = this.recentRecords * kept + batch.count + 1;
+    this.returnCredit(Math.min(MAX_RECORDS, Math.ceil((BATCH_MS * this.recentRecords) / this.recentMs)));
   }
 }

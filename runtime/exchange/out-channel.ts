@@ -1,15 +1,11 @@
 import { Encoder } from '../codec/encoder.ts';
 import { ESCAPE } from '../codec/tags.ts';
 import { explain } from '../codec/unsupported.ts';
-import { type Batch, Mark } from './batch.ts';
+import { type Batch, Mark, MAX_RECORDS } from './batch.ts';
 import type { Flow } from './flow.ts';
 
-const MAX_RECORDS = 1024;
 const MAX_BYTES = 32 << 10;
 const MAX_MARKS = 3 * 1024;
-// Batches shrink while they wait long at the receiver, so that a barrier never queues behind much work.
-const SLOW_MS = 250;
-const QUICK_MS = 60;
 
 /** The sending end of a channel. It sends a batch only against a credit, and holds its task while it has none. */
 abstract class CreditedChannel<Sealed> {
@@ -20,9 +16,6 @@ abstract class CreditedChannel<Sealed> {
   private readonly flow: Flow;
   private readonly transmit: (batch: Sealed) => void;
   private readonly backlog: Sealed[] = [];
-  private readonly sentAt: number[] = [];
-  private filledUp = false;
-  private resizedAt = 0;
 
   constructor(flow: Flow, credits: number, transmit: (batch: Sealed) => void) {
     this.flow = flow;
@@ -54,8 +47,9 @@ abstract class CreditedChannel<Sealed> {
     if (this.credits > 0 && (this.count > 0 || this.marks.length > 0)) this.seal();
   }
 
-  credit(): void {
-    this.resize();
+  /** `wanted` is the size of batch that the receiver asks for. */
+  credit(wanted: number): void {
+    this.limit = Math.min(wanted, this.limit * 2);
     const waiting = this.backlog.shift();
     this.credits++;
     if (waiting === undefined) {
@@ -66,20 +60,7 @@ abstract class CreditedChannel<Sealed> {
     if (this.backlog.length === 0) this.flow.release('output');
   }
 
-  private resize(): void {
-    const now = performance.now();
-    const sentAt = this.sentAt.shift()!;
-    // Only a batch of the present size says anything about it.
-    if (sentAt < this.resizedAt && now - this.resizedAt < SLOW_MS) return;
-    if (now - sentAt > SLOW_MS) this.limit = Math.max(1, this.limit >> 1);
-    else if (now - sentAt < QUICK_MS && this.filledUp) this.limit = Math.min(MAX_RECORDS, this.limit * 2);
-    else return;
-    this.resizedAt = now;
-    this.filledUp = false;
-  }
-
   protected seal(): void {
-    this.filledUp ||= this.count >= this.limit;
     const batch = this.takeBatch();
     this.count = 0;
     this.marks = [];
@@ -89,7 +70,6 @@ abstract class CreditedChannel<Sealed> {
 
   private send(batch: Sealed): void {
     this.credits--;
-    this.sentAt.push(performance.now());
     this.transmit(batch);
   }
 }

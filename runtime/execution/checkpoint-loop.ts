@@ -112,6 +112,7 @@ export class CheckpointLoop {
       stored = await attempt.checkpoint(halts, settings.checkpoints.timeoutMs, store);
     } catch (error) {
       const failure = failureOf(error);
+      for (const { result } of requests) result.reject(error);
       if (attempt.hasFailed || failure.code === FENCED) {
         savepoints.putBack(names);
         throw error;
@@ -123,7 +124,6 @@ export class CheckpointLoop {
       );
       if (last) savepoints.putBack(names);
       else savepoints.fail(names, failure);
-      for (const { result } of requests) result.reject(error);
       return error;
     }
 

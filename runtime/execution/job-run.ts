@@ -121,8 +121,9 @@ export class JobRun {
   private async standBy(signal: AbortSignal): Promise<boolean> {
     const { folder } = this.archive;
     const { runId, autoStart } = this.settings;
-    const [head] = await Promise.all([readLogHead(folder), folder.probe()]);
+    const head = await readLogHead(folder);
     const { from } = await this.check(head);
+    await folder.probe();
     const isOwn = head.entry?.runId === runId;
     const restoredFrom = from && infoOf(from);
     if (isOwn && head.entry?.kind === 'finished') {

@@ -27,7 +27,7 @@ export class Channels {
     const targets = targetsOf(edge, network.slot);
     const credits = creditsOf(edge, targets.length > 1 ? edge.from.parallelism : sendersOf(edge, targets[0]).length);
     const bySlot = new Map<number, OutChannel>();
-    network.listen(Frame.credit, edge.index, (_, from) => bySlot.get(from)!.credit());
+    network.listen(Frame.credit, edge.index, ([high, low], from) => bySlot.get(from)!.credit((high << 8) | low));
     for (const target of targets) {
       const post = (batch: Uint8Array): void => network.send(target, Frame.batch, edge.index, batch);
       bySlot.set(
@@ -45,7 +45,10 @@ export class Channels {
     network.listen(Frame.batch, edge.index, (batch, from) => bySlot.get(from)!.receive(batch));
     for (const sender of sendersOf(edge, network.slot)) {
       const ends = sender === network.slot ? this.endsOf(edge) : undefined;
-      const credit = ends ? () => ends.out!.credit() : () => network.send(sender, Frame.credit, edge.index);
+      const credit = (wanted: number): void =>
+        ends
+          ? ends.out!.credit(wanted)
+          : network.send(sender, Frame.credit, edge.index, Uint8Array.of(wanted >> 8, wanted));
       bySlot.set(sender, new InChannel(flow, pump, credit));
       if (ends) ends.in = bySlot.get(sender);
     }

@@ -140,7 +140,7 @@ describe.each(['memory', 'disk'])('on %s', (stateBackend) => {
     const running = start();
     const newBytes = async (url) => {
       const snapshot = await snapshotAt(url);
-      return filesOf(snapshot).find(({ key }) => key.includes(`-${snapshot.id}-`))?.size ?? 0;
+      return filesOf(snapshot).find(({ key }) => key.startsWith(`state/1-${snapshot.id}-`))?.size ?? 0;
     };
     const full = await newBytes(await checkpointAfter(running, []));
     expect(await newBytes(await checkpointAfter(running, []))).toBe(0);
