@@ -40,7 +40,7 @@ class Chaos {
         maxParallelism: 12,
         workers: Math.min(parallelism, random.between(1, 2)),
         stateBackend: random.pick(['memory', 'disk']),
-        checkpoints: { mode, timeoutMs: 5000 },
+        checkpoints: { mode, timeoutMs: 8000 },
         ...this.options.config,
         ...changes,
       },
@@ -191,7 +191,7 @@ export async function runChaos({
       [name, `on ${stateBackend}`].forEach(count);
       await (moment ? chaos.during(moment, () => all[name](chaos)) : all[name](chaos));
       // Otherwise the next fault hits the recovery.
-      await (random.chance(0.7) ? chaos.recover() : sleep(random.below(400)));
+      await (random.chance(0.5) ? chaos.recover() : sleep(random.below(400)));
       proxy.requests.length = 0;
     }
     await chaos.recover();
