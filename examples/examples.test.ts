@@ -89,3 +89,15 @@ test('resumable-source goes on at the next page', async () => {
     expect(numbers).toEqual(Array.from({ length: 50 }, (_, index) => index + 1));
   }
 });
+
+test('top-pages ranks the pages of each minute', async () => {
+  const expected = [0, 1, 2].flatMap((minute) => {
+    const pages = Array.from({ length: 600 }, (_, index) => `/page/${((minute * 600 + index) ** 2 + minute) % 7}`);
+    const counts = [...Map.groupBy(pages, String)].map(([page, { length }]) => ({ page, visits: length }));
+    return counts
+      .sort((a, b) => b.visits - a.visits || a.page.localeCompare(b.page))
+      .slice(0, 2)
+      .map((count, index) => ({ window_start: new Date(minute * 60_000).toISOString(), place: index + 1, ...count }));
+  });
+  expect(await records(start('top-pages/job.sql'))).toEqual(expected);
+});
