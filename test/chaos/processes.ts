@@ -1,4 +1,4 @@
-// One run as real processes, each connection of which goes through a proxy.
+// One run as real processes, each connection of which goes through a proxy unless it is for a benchmark.
 import { fork } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
@@ -56,9 +56,11 @@ export class Run {
   #env;
   #onLog;
   #rpcPort;
+  #proxied;
 
   /** `onLog` gets what the processes write to standard error. */
-  constructor(config, env = {}, onLog = () => {}) {
+  constructor(config, env = {}, onLog = () => {}, { proxied = true } = {}) {
+    this.#proxied = proxied;
     this.config = config;
     this.#env = { ...process.env, AWS_EC2_METADATA_DISABLED: 'true', [ENV.token]: this.token, ...env };
     this.#onLog = onLog;
@@ -105,7 +107,7 @@ export class Run {
 
   async startWorker(index) {
     const dataPort = await freePort();
-    const data = await tcpProxy(dataPort, { host: '127.0.0.1' });
+    const data = await this.#wayTo(dataPort);
     const child = this.#fork('worker', {
       [ENV.runId]: this.config.runId,
       [ENV.workerIndex]: String(index),
@@ -122,10 +124,14 @@ export class Run {
     await this.#introduce(worker);
   }
 
+  async #wayTo(port) {
+    return this.#proxied ? tcpProxy(port, { host: '127.0.0.1' }) : { port, close() {} };
+  }
+
   async #introduce(worker) {
     const port = this.#rpcPort;
     if (port === undefined) return;
-    const control = await tcpProxy(port, { host: '127.0.0.1' });
+    const control = await this.#wayTo(port);
     if (!worker.connected || port !== this.#rpcPort) return control.close();
     void worker.control?.close();
     worker.control = control;
@@ -148,8 +154,8 @@ export class Run {
     });
   }
 
-  async ended() {
-    await until(() => this.isOver, 'the run to end');
+  async ended(timeoutMs) {
+    await until(() => this.isOver, 'the run to end', timeoutMs);
     return this.report;
   }
 

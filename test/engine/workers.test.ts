@@ -92,10 +92,10 @@ test('a stalled channel holds only its sender, and 200 MB then arrive in order',
           while (!released()) await new Promise((resolve) => setTimeout(resolve, 20));
           for (const { n, bytes } of records) if (n !== next++ || bytes.length !== (n === 5 ? 8e6 : 1e4)) throw new Error('wrong at ' + n);
         },
-        close: () => void (next > 0 && console.log(next)),
+        close: () => void (next > 0 && console.log(String(next))),
       };
     }));
-    toOtherWorker(env.from(async function* () { while (!released()) yield await new Promise(setImmediate); })).map(String).name('busy');
+    toOtherWorker(env.from(async function* () { while (!released()) yield await new Promise((next) => setImmediate(next)); })).map(String).name('busy');
   });`;
   const run = await start(code, { parallelism: 2, workers: 2, checkpoints: { intervalMs: 3_600_000 } });
   const metricsOf = (name, subtask) =>
