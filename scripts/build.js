@@ -19,7 +19,7 @@ for (const name of existsSync('dist') ? readdirSync('dist') : []) {
   if (name !== 'types') rmSync(`dist/${name}`, { recursive: true });
 }
 await build({
-  entryPoints: [...subpaths, ...programs].map((entry) => `${entry}.ts`).filter(existsSync),
+  entryPoints: [...subpaths, ...programs].map((entry) => `${entry}.ts`),
   outdir: 'dist',
   outbase: '.',
   chunkNames: 'chunks/[name]-[hash]',
@@ -33,11 +33,11 @@ await build({
   target: 'node20',
   logLevel: 'warning',
 });
-if (existsSync(bin.millrace)) chmodSync(bin.millrace, 0o755);
+chmodSync(bin.millrace, 0o755);
 cpSync('cli/init/template', 'dist/template', { recursive: true });
 await buildDashboard('dist/dashboard');
 
 if (process.argv.includes('--types')) {
   const { buildTypes } = await import('./build-types.js');
-  buildTypes(subpaths.map((entry) => `${entry}.ts`).filter(existsSync));
+  buildTypes(subpaths.map((entry) => `${entry}.ts`));
 }

@@ -14,7 +14,7 @@ function shareRead(operators: OperatorActivity[]): number | undefined {
   return Math.min(1, shares.reduce((total, share) => total + share) / shares.length);
 }
 
-export function progressLine({ phase, lastCheckpoint }: RunReport, operators: OperatorActivity[], now: number): string {
+function progressLine({ phase, lastCheckpoint }: RunReport, operators: OperatorActivity[], now: number): string {
   if (phase !== 'running') return ['finished', 'stopped', 'failed'].includes(phase) ? '' : `${phase}…`;
   const share = shareRead(operators);
   const watermark = lowestWatermark(operators);

@@ -15,7 +15,7 @@ export interface Series<Subject> extends Omit<MetricFamily, 'values'> {
   read(subject: Subject): number | undefined;
 }
 
-export const SUBTASK_SERIES: Series<SubtaskMetrics>[] = [
+const SUBTASK_SERIES: Series<SubtaskMetrics>[] = [
   {
     name: 'millrace_records_in_total',
     type: 'counter',
