@@ -29,7 +29,7 @@ function paced(rate, seconds, make, splits = 2) {
     splits: splitsOf(splits),
     async *read(split, from = 0) {
       const began = nowMs() - from * gapMs;
-      for (let next = from; next * gapMs < seconds * 1000; ) {
+      for (let next = from; next * gapMs < seconds * 1000;) {
         const due = Math.min(next + BATCH, Math.floor((nowMs() - began) / gapMs));
         const records = [];
         for (; next < due; next++) records.push(make(next * splits + Number(split), began + next * gapMs));
@@ -64,7 +64,10 @@ function running(keyed, emit = (total) => total.n % 100 === 0) {
 
 const textsOf = (letters) => Array.from({ length: 64 }, (_, n) => `${n} ${letters}`.repeat(40).slice(0, 300));
 const [ASCII, WIDE] = [textsOf('plain text'), textsOf('żółw 流 текст')];
-const SHAPES = Array.from({ length: 30 }, (_, n) => new Function('key', 'amount', 'name', `return { key, amount, field${n}: name, at${n % 7}: 1 }`));
+const SHAPES = Array.from(
+  { length: 30 },
+  (_, n) => new Function('key', 'amount', 'name', `return { key, amount, field${n}: name, at${n % 7}: 1 }`),
+);
 const keyOf = (n) => spread(n) % 10_000;
 const RECORDS = {
   plain: (n) => ({ key: keyOf(n), amount: n & 1023, name: 'name', at: 1 }),
@@ -73,7 +76,10 @@ const RECORDS = {
   nested: (n) => ({
     key: keyOf(n),
     amount: n & 1023,
-    user: n & 1 ? { name: 'name', age: 30, address: n & 2 ? { city: 'city', zip: 1 } : { city: 'city' } } : { name: 'name' },
+    user:
+      n & 1
+        ? { name: 'name', age: 30, address: n & 2 ? { city: 'city', zip: 1 } : { city: 'city' } }
+        : { name: 'name' },
     tags: n & 4 ? ['a', 'b'] : undefined,
   }),
   ascii: (n) => ({ key: keyOf(n), amount: n & 1023, text: ASCII[n & 63] }),
@@ -85,7 +91,10 @@ const JOBS = {
   shuffle(env, { number, string }) {
     let stream = env.source(numbered(number('records'), RECORDS[string('kind', 'plain')]));
     for (let step = 0; step < number('steps', 0); step++) {
-      stream = step % 2 ? stream.filter(({ amount }) => amount >= 0) : stream.map(({ key, amount, name, at }) => ({ key, amount: amount + 1, name, at }));
+      stream =
+        step % 2
+          ? stream.filter(({ amount }) => amount >= 0)
+          : stream.map(({ key, amount, name, at }) => ({ key, amount: amount + 1, name, at }));
     }
     running(stream.keyBy('key')).sink(tally);
   },
@@ -100,7 +109,8 @@ const JOBS = {
         write(records) {
           const now = nowMs();
           if (now - began < number('warmUpMs')) return;
-          for (const { due } of records) histogram[Math.ceil((now - due) * 10)] = (histogram[Math.ceil((now - due) * 10)] ?? 0) + 1;
+          for (const { due } of records)
+            histogram[Math.ceil((now - due) * 10)] = (histogram[Math.ceil((now - due) * 10)] ?? 0) + 1;
         },
         close: () => say(histogram),
       };
@@ -109,7 +119,9 @@ const JOBS = {
   },
 
   stalled(env) {
-    running(env.source(numbered(Infinity, RECORDS.plain)).keyBy('key'), () => true).sink(defineSink(() => ({ write: () => new Promise(() => {}) })));
+    running(env.source(numbered(Infinity, RECORDS.plain)).keyBy('key'), () => true).sink(
+      defineSink(() => ({ write: () => new Promise(() => {}) })),
+    );
   },
 
   idle(env) {
@@ -125,7 +137,9 @@ const JOBS = {
   /** Keys never come back, so memory is flat only if windows, timers and TTL let go of them. */
   soak(env, { number }) {
     const source = paced(number('rate'), Infinity, (n, time) => ({ key: n >> 3, time: Math.floor(time) }));
-    const keyed = env.source(source, { eventTime: { timestamp: ({ time }) => time, outOfOrderness: '1s' } }).keyBy('key');
+    const keyed = env
+      .source(source, { eventTime: { timestamp: ({ time }) => time, outOfOrderness: '1s' } })
+      .keyBy('key');
     const remembered = keyed.process((ctx) => {
       const seen = ctx.state.list('seen', { ttl: '10s' });
       return {
@@ -136,7 +150,9 @@ const JOBS = {
         timer: (_, out) => out.collect(seen.get().length),
       };
     });
-    remembered.union(keyed.window(sliding('10s', '2s')).aggregate(count()), keyed.window(session('3s')).aggregate(count())).sink(tally);
+    remembered
+      .union(keyed.window(sliding('10s', '2s')).aggregate(count()), keyed.window(session('3s')).aggregate(count()))
+      .sink(tally);
   },
 
   wide(env, { number }) {
@@ -145,13 +161,23 @@ const JOBS = {
 
   manyKeys(env, { number }) {
     const source = numbered(number('keys'), (n) => ({ key: n, time: 0 }));
-    env.source(source, { eventTime: { timestamp: ({ time }) => time } }).keyBy('key').window(tumbling('1h')).aggregate(count()).sink(tally);
+    env
+      .source(source, { eventTime: { timestamp: ({ time }) => time } })
+      .keyBy('key')
+      .window(tumbling('1h'))
+      .aggregate(count())
+      .sink(tally);
   },
 
   /** Ten keys, each with a record every tenth of a second. */
   longWindow(env, { number }) {
     const source = numbered(number('records'), (n) => ({ key: n % 10, time: n * 10 }));
-    env.source(source, { eventTime: { timestamp: ({ time }) => time, maxDrift: '10m' } }).keyBy('key').window(sliding('1h', '1s')).aggregate(count()).sink(tally);
+    env
+      .source(source, { eventTime: { timestamp: ({ time }) => time, maxDrift: '10m' } })
+      .keyBy('key')
+      .window(sliding('1h', '1s'))
+      .aggregate(count())
+      .sink(tally);
   },
 
   /** Builds `keys` keys, and then does what the file `orders` says: `wait`, `touch N` (once) or `run`. */
@@ -172,17 +198,22 @@ const JOBS = {
           const touches = order === 'touch' && !touched;
           touched ||= touches;
           const batches = touches ? Number(amount) / 2 / BATCH : order === 'run' ? 50 : 0;
-          for (let left = batches; left > 0; left--) yield batch((n) => spread(n) % (order === 'run' ? Number(amount) : keys));
+          for (let left = batches; left > 0; left--)
+            yield batch((n) => spread(n) % (order === 'run' ? Number(amount) : keys));
           if (batches === 0) yield { records: [], position: { next, touched } };
         }
       },
     });
     const gaps = defineSink((ctx) => {
-      const pauses = ctx.metrics.histogram('pause_ms', { buckets: Array.from({ length: 200 }, (_, at) => 5 * (at + 1)) });
+      const pauses = ctx.metrics.histogram('pause_ms', {
+        buckets: Array.from({ length: 200 }, (_, at) => 5 * (at + 1)),
+      });
       let last = nowMs();
       return { write: () => pauses.observe(-last + (last = nowMs())) };
     });
-    running(env.source(source).keyBy('key'), ({ sum }) => sum % 16 === 0).sink(gaps).name('gaps');
+    running(env.source(source).keyBy('key'), ({ sum }) => sum % 16 === 0)
+      .sink(gaps)
+      .name('gaps');
   },
 
   large(env, { number }) {

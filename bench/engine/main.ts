@@ -23,14 +23,20 @@ async function timed(work) {
 }
 
 async function checkpointsOf(run) {
-  const response = await fetch(`${run.httpUrl}/api/v1/checkpoints`, { headers: { authorization: `Bearer ${run.token}` } });
+  const response = await fetch(`${run.httpUrl}/api/v1/checkpoints`, {
+    headers: { authorization: `Bearer ${run.token}` },
+  });
   const body = await response.json();
   return body.recent ?? body;
 }
 
 const BENCHMARKS = {
   async latency() {
-    const run = await finish('latency', { rate: 100_000, seconds: 20, warmUpMs: 5000 }, { workers: 2, intervalMs: 1000 });
+    const run = await finish(
+      'latency',
+      { rate: 100_000, seconds: 20, warmUpMs: 5000 },
+      { workers: 2, intervalMs: 1000 },
+    );
     const counts = run.printed.flatMap(Object.entries).sort(([a], [b]) => a - b);
     const total = counts.reduce((sum, [, count]) => sum + count, 0);
     const at = (share, left = share * total) => counts.find(([, count]) => (left -= count) <= 0)[0] / 10;
@@ -38,16 +44,23 @@ const BENCHMARKS = {
   },
 
   async scaling() {
-    const rate = async (options) => (2 * RECORDS) / (await finish('shuffle', { records: 2 * RECORDS }, options)).seconds;
+    const rate = async (options) =>
+      (2 * RECORDS) / (await finish('shuffle', { records: 2 * RECORDS }, options)).seconds;
     const [one, two, apart] = [await rate({ parallelism: 1 }), await rate({}), await rate({ workers: 2 })];
-    log(`one slot ${(one / 1e6).toFixed(1)} M records/s; two slots ${(two / one).toFixed(2)} times that; two workers ${percent(apart / two)} of two slots`);
+    log(
+      `one slot ${(one / 1e6).toFixed(1)} M records/s; two slots ${(two / one).toFixed(2)} times that; two workers ${percent(apart / two)} of two slots`,
+    );
   },
 
   async cliffs() {
     const rate = async (params) => RECORDS / (await finish('shuffle', { records: RECORDS, ...params })).cpu;
     const plain = await rate({});
     log(`plain: ${(plain / 1e6).toFixed(1)} M records per CPU second`);
-    for (const [name, params] of Object.entries({ '20 operators': { steps: 20 }, '30 shapes': { kind: 'shapes' }, 'one hot key': { kind: 'skewed' } })) {
+    for (const [name, params] of Object.entries({
+      '20 operators': { steps: 20 },
+      '30 shapes': { kind: 'shapes' },
+      'one hot key': { kind: 'skewed' },
+    })) {
       log(`${name}: ${percent((await rate(params)) / plain)}`);
     }
     log(`nested, of flat: ${percent((await rate({ kind: 'nested' })) / (await rate({ kind: 'flat' })))}`);
@@ -55,7 +68,10 @@ const BENCHMARKS = {
   },
 
   async quiet() {
-    const [stalled, idle] = [await start('stalled', {}, { intervalMs: NEVER }), await start('idle', {}, { intervalMs: 10_000 })];
+    const [stalled, idle] = [
+      await start('stalled', {}, { intervalMs: NEVER }),
+      await start('idle', {}, { intervalMs: 10_000 }),
+    ];
     await Promise.all([stalled, idle].map(isRunning));
     await sleep(12_000);
     const [memory, cpu] = [memoryMb(stalled.pids), cpuSeconds(idle.pids)];
@@ -72,20 +88,30 @@ const BENCHMARKS = {
       await sleep(1000);
       peaks[Math.floor(second / 120)] = Math.max(peaks[Math.floor(second / 120)] ?? 0, memoryMb(run.pids));
     }
-    log(`peak MB in each 2 minutes: ${peaks.join(' ')}; ${run.report.checkpoints} checkpoints, ${run.report.restarts} restarts`);
+    log(
+      `peak MB in each 2 minutes: ${peaks.join(' ')}; ${run.report.checkpoints} checkpoints, ${run.report.restarts} restarts`,
+    );
     await run.kill();
   },
 
   async wide() {
     const storage = newStorage();
-    for (const [parallelism, workers] of [[32, 8], [16, 4], [2, 1]]) {
+    for (const [parallelism, workers] of [
+      [32, 8],
+      [16, 4],
+      [2, 1],
+    ]) {
       let run;
-      const startup = await timed(async () => isRunning((run = await start('wide', { rate: 1000 }, { storage, parallelism, workers, intervalMs: 1000 }))));
+      const startup = await timed(async () =>
+        isRunning((run = await start('wide', { rate: 1000 }, { storage, parallelism, workers, intervalMs: 1000 }))),
+      );
       await run.checkpoints(8);
       const recent = (await checkpointsOf(run)).slice(-5);
       const durations = recent.map(({ durationMs }) => durationMs).sort((a, b) => a - b);
       const from = run.report.restoredFrom ? `restored checkpoint ${run.report.restoredFrom.id}` : 'started';
-      log(`parallelism ${parallelism} on ${workers}: ${from} in ${startup.toFixed(1)} s, ${memoryMb(run.pids)} MB, a checkpoint ${durations[2]} ms, ${run.report.restarts} restarts`);
+      log(
+        `parallelism ${parallelism} on ${workers}: ${from} in ${startup.toFixed(1)} s, ${memoryMb(run.pids)} MB, a checkpoint ${durations[2]} ms, ${run.report.restarts} restarts`,
+      );
       run.command({ kind: 'stop' });
       await run.ended();
       await run.kill();
@@ -93,7 +119,10 @@ const BENCHMARKS = {
   },
 
   async windows() {
-    for (const [job, param, sizes] of [['manyKeys', 'keys', [1e6, 1e7]], ['longWindow', 'records', [1e6, 1e7]]]) {
+    for (const [job, param, sizes] of [
+      ['manyKeys', 'keys', [1e6, 1e7]],
+      ['longWindow', 'records', [1e6, 1e7]],
+    ]) {
       for (const size of sizes) {
         const run = await finish(job, { [param]: size }, { intervalMs: NEVER });
         log(`${job}, ${size / 1e6} M ${param}, ${results(run)} results: ${run.cpu.toFixed(1)} CPU s, ${run.peakMb} MB`);
@@ -113,10 +142,16 @@ const BENCHMARKS = {
     };
     const checkpoint = async (name) => {
       run.command({ kind: 'savepoint', name });
-      await until(() => run.report.savepoints.some((each) => each.name === name && each.phase === 'completed'), 'a savepoint');
+      await until(
+        () => run.report.savepoints.some((each) => each.name === name && each.phase === 'completed'),
+        'a savepoint',
+      );
       return (await checkpointsOf(run)).at(-1).writtenBytes;
     };
-    const pauses = () => subtasksOf(run, 'gaps').map(({ user: [{ counts }] }) => counts).reduce((a, b) => a.map((count, at) => count + b[at]));
+    const pauses = () =>
+      subtasksOf(run, 'gaps')
+        .map(({ user: [{ counts }] }) => counts)
+        .reduce((a, b) => a.map((count, at) => count + b[at]));
     const flowing = async (hotKeys) => {
       order(`run ${hotKeys}`);
       await sleep(4000);
@@ -133,13 +168,17 @@ const BENCHMARKS = {
     const full = await checkpoint('full');
     order(`touch ${KEYS / 100}`);
     await until(() => recordsIn(run) >= KEYS * 1.01, 'the changes');
-    log(`after 1% of 5 M keys change, a checkpoint writes ${percent((await checkpoint('changed')) / full)} of a full one (${Math.round(full / 1e6)} MB)`);
+    log(
+      `after 1% of 5 M keys change, a checkpoint writes ${percent((await checkpoint('changed')) / full)} of a full one (${Math.round(full / 1e6)} MB)`,
+    );
     const without = [await flowing(KEYS / 100), await flowing(KEYS)];
     await run.kill();
 
     order('wait');
     await launch(1000);
-    log(`building them took ${built.toFixed(1)} s, and restoring them ${(await timed(() => isRunning(run))).toFixed(1)} s`);
+    log(
+      `building them took ${built.toFixed(1)} s, and restoring them ${(await timed(() => isRunning(run))).toFixed(1)} s`,
+    );
     for (const [at, hotKeys] of [KEYS / 100, KEYS].entries()) {
       const { rate, longest } = await flowing(hotKeys);
       log(
@@ -153,9 +192,15 @@ const BENCHMARKS = {
   async disk() {
     // That limit gives the one slot a heap of 256 MB.
     const env = { [ENV.memoryLimit]: String(438 * 2 ** 20) };
-    const run = await finish('large', { keys: 2e6, bytes: 1000 }, { parallelism: 1, stateBackend: 'disk', intervalMs: 10_000, env });
+    const run = await finish(
+      'large',
+      { keys: 2e6, bytes: 1000 },
+      { parallelism: 1, stateBackend: 'disk', intervalMs: 10_000, env },
+    );
     const [{ stateBytes }] = subtasksOf(run, 'process');
-    log(`${(stateBytes / 1e9).toFixed(2)} GB written and read back (${results(run)} keys) in ${run.seconds.toFixed(0)} s, peak ${run.peakMb} MB`);
+    log(
+      `${(stateBytes / 1e9).toFixed(2)} GB written and read back (${results(run)} keys) in ${run.seconds.toFixed(0)} s, peak ${run.peakMb} MB`,
+    );
   },
 
   async recovery() {
@@ -179,7 +224,8 @@ const BENCHMARKS = {
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
 for (const name of names) {
-  if (!Object.hasOwn(BENCHMARKS, name)) throw new Error(`There is no benchmark "${name}". There are: ${Object.keys(BENCHMARKS).join(' ')}`);
+  if (!Object.hasOwn(BENCHMARKS, name))
+    throw new Error(`There is no benchmark "${name}". There are: ${Object.keys(BENCHMARKS).join(' ')}`);
   log(`== ${name} (load average ${loadavg()[0].toFixed(1)})`);
   await BENCHMARKS[name]();
 }

@@ -22,7 +22,12 @@ export const cpuSeconds = (pids) =>
 
 /** Without mapped files, which the system takes back when it must. */
 export const memoryMb = (pids) =>
-  Math.round(pids.reduce((sum, pid) => sum + Number(/RssAnon:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]), 0) / 1024);
+  Math.round(
+    pids.reduce(
+      (sum, pid) => sum + Number(/RssAnon:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]),
+      0,
+    ) / 1024,
+  );
 
 export function start(job, params = {}, { storage = newStorage(), intervalMs = 5000, env, ...config } = {}) {
   const settings = {
@@ -33,12 +38,21 @@ export function start(job, params = {}, { storage = newStorage(), intervalMs = 5
     restart: { backoffMs: 1000, failOnJobError: true },
     ...config,
   };
-  const run = new Run(runConfig(join(import.meta.dirname, 'jobs.ts'), storage, settings), env, (text) => process.stderr.write(text), { proxied: false });
+  const run = new Run(
+    runConfig(join(import.meta.dirname, 'jobs.ts'), storage, settings),
+    env,
+    (text) => process.stderr.write(text),
+    { proxied: false },
+  );
   return run.start();
 }
 
 /** What the job has printed, a line of JSON each. */
-export const printed = (run) => run.stdout.split('\n').slice(0, -1).map((line) => JSON.parse(line));
+export const printed = (run) =>
+  run.stdout
+    .split('\n')
+    .slice(0, -1)
+    .map((line) => JSON.parse(line));
 
 /** Runs a bounded job. Its time is from the start of the tasks to the end of the last checkpoint. */
 export async function finish(job, params, options) {

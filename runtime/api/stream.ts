@@ -23,6 +23,7 @@ import type { Environment } from './environment.ts';
 import { type EventTime, toTimeSpec } from './event-time.ts';
 import type { NumberField, OrderedField, TieOptions } from './fields.ts';
 import { OperatorHandle } from './handle.ts';
+import { accessToResultOf } from './new-object.ts';
 import {
   asyncSpec,
   type MapAsyncOptions,
@@ -59,7 +60,8 @@ export class DataStream<T> extends OperatorHandle {
   }
 
   map<Out>(map: (value: T) => Out): DataStream<Out> {
-    return this.through(statelessSpec('map', [map], [mapStep(checkFunction(map, 'map'))], { needs: Access.change }));
+    const step = mapStep(checkFunction(map, 'map'));
+    return this.through(statelessSpec('map', [map], [step], { needs: Access.change, gives: accessToResultOf(map) }));
   }
 
   /** The predicate must not change the record. */

@@ -22,6 +22,7 @@ import { countTrigger, purging, type Trigger } from '../operators/windows/trigge
 import type { WindowSpec } from '../operators/windows/window-operator.ts';
 import { checkFunction, checkOptions, invalidJob, type OperatorSpec } from './draft.ts';
 import type { NumberField, OrderedField, TieOptions } from './fields.ts';
+import { accessToResultOf } from './new-object.ts';
 import type { DataStream } from './stream.ts';
 
 export interface WindowOptions<T> {
@@ -41,6 +42,7 @@ interface Form {
   /** A fold with the same results whose parts may be merged in any order, if there is one. */
   unordered?: (arrivals: Arrivals) => Fold;
   aggregator?: Aggregator<Any, Any, Any>;
+  gives?: Access;
 }
 
 export function listForm(name: string, code: unknown, fold: Fold): Form {
@@ -114,6 +116,7 @@ export function windowSpec(
     keyed: true,
     code: [describe(assigner), ...form.code],
     needs: keepsRecords ? Access.keep : Access.read,
+    gives: form.gives,
     combine: combines ? { assigner, aggregator } : undefined,
     create: (site) => (sliced ? new SlicedWindowOperator(site, spec, combines) : new PaneWindowOperator(site, spec)),
   };
@@ -153,6 +156,7 @@ export class WindowedStream<T, K> {
       code: [builtIn ?? aggregator.add, finish],
       fold,
       aggregator,
+      gives: accessToResultOf(finish),
       unordered: fold.merge && (() => fold),
     });
   }

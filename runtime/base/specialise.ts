@@ -7,5 +7,7 @@ let copies = 0;
  */
 export function specialise<F extends (...args: never[]) => unknown>(template: F): F {
   // The number defeats V8's cache of compiled source.
-  return new Function(`'use strict'; /* ${copies++} */ return ${template.toString()}\n//# sourceURL=millrace:${template.name}`)() as F;
+  return new Function(
+    `'use strict'; /* ${copies++} */ return ${template.toString()}\n//# sourceURL=millrace:${template.name}`,
+  )() as F;
 }

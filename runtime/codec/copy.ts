@@ -58,11 +58,12 @@ type Copier = (value: unknown) => unknown;
 
 let siteCount = 0;
 
+const isFlat = (v: string): string =>
+  `(typeof ${v} === 'number' || typeof ${v} === 'string' || typeof ${v} === 'boolean' || ${v} == null)`;
+
 /** Copies flat records of one shape without a call, and hands all else to `otherwise`. */
 function compileSite({ names }: Shape, otherwise: Copier): Copier {
   const variables = names.map((_, index) => `v${index}`);
-  const isFlat = (v: string): string =>
-    `(typeof ${v} === 'number' || typeof ${v} === 'string' || typeof ${v} === 'boolean' || ${v} == null)`;
   const source = `'use strict'; /* ${siteCount++} */ return (value) => {
     if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value) || Array.isArray(value)) return otherwise(value);
     let seen = 0;
@@ -74,6 +75,22 @@ function compileSite({ names }: Shape, otherwise: Copier): Copier {
     return { ${names.map((name, index) => `${literalKey(name)}: v${index}`).join()} };
   };`;
   return new Function('names', 'otherwise', source)(names, otherwise);
+}
+
+/** For objects that are new and always have the same fields: only what those hold needs copying. */
+export function shellCopier(): { copy: Copier } {
+  const site = {
+    copy(first: unknown): unknown {
+      const fields = Object.keys(first as object).map((name) => `value[${JSON.stringify(name)}]`);
+      const flat = fields.map(isFlat).join(' && ') || 'true';
+      site.copy = new Function(
+        'otherwise',
+        `/* ${siteCount++} */ return (value) => ${flat} ? value : otherwise(value)`,
+      )(copyValue);
+      return site.copy(first);
+    },
+  };
+  return site;
 }
 
 const WARM_AFTER_RECORDS = 64;

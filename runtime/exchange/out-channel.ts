@@ -81,14 +81,14 @@ export class LocalOutChannel extends CreditedChannel<Batch> {
   private readonly timestamps = new Float64Array(MAX_RECORDS);
 
   write(value: unknown, timestamp: number): void {
-    this.values.push(value);
+    this.values[this.count] = value;
     this.timestamps[this.count] = timestamp;
     if (++this.count >= this.limit) this.seal();
   }
 
   protected takeBatch(): Batch {
     const { count, marks, values } = this;
-    this.values = [];
+    this.values = new Array(Math.min(this.limit, 2 * count));
     return { count, marks, values, timestamps: this.timestamps.slice(0, count) };
   }
 }

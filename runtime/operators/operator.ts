@@ -15,9 +15,11 @@ export type Push = (value: Any) => void;
 export const Access = {
   /** Others may hold it: read it now, and neither change nor keep it. */
   read: 0,
+  /** It is a new object, always with the same fields, but others may hold what is in them. */
+  shell: 1,
   /** It may be changed, but whoever made it may reuse it later. */
-  change: 1,
-  keep: 2,
+  change: 2,
+  keep: 3,
 } as const;
 export type Access = (typeof Access)[keyof typeof Access];
 

@@ -8,16 +8,31 @@ import { operatorStateOf } from './list-state.ts';
 import { Operator, type Push, type Site } from './operator.ts';
 
 const BATCH_RECORDS = 1024;
+const NO_TIMESTAMPS = Array.from({ length: BATCH_RECORDS }, () => NaN);
 
-interface Buffered {
-  records: unknown[];
-  timestamps: number[];
+/** Lists that are made at their likely size, since growing them costs more than filling them. */
+class Buffered {
+  count = 0;
+  records: unknown[] = [];
+  timestamps: number[] = [];
+
+  take(): [records: unknown[], timestamps: number[]] {
+    const { count, records, timestamps } = this;
+    records.length = timestamps.length = count;
+    const room = Math.min(BATCH_RECORDS, count + (count >> 2));
+    this.count = 0;
+    this.records = new Array(room);
+    this.timestamps = NO_TIMESTAMPS.slice(0, room);
+    return [records, timestamps];
+  }
 }
 
 function inputTemplate(buffer: Buffered, flow: Flow, limit: number, full: () => void): Push {
   return (value) => {
-    buffer.timestamps.push(flow.timestamp);
-    if (buffer.records.push(value) >= limit) full();
+    const at = buffer.count++;
+    buffer.timestamps[at] = flow.timestamp;
+    buffer.records[at] = value;
+    if (at + 1 >= limit) full();
   };
 }
 
@@ -25,7 +40,7 @@ function inputTemplate(buffer: Buffered, flow: Flow, limit: number, full: () => 
 export class SinkOperator extends Operator {
   private readonly sink: Sink<unknown>;
   private writer: SinkWriter<unknown> | undefined;
-  private readonly buffer: Buffered = { records: [], timestamps: [] };
+  private readonly buffer = new Buffered();
   private readonly uncommitted: { checkpointId: number; transaction: unknown }[] = [];
   private calls: Promise<unknown> = Promise.resolve();
   private commits: Promise<unknown> = Promise.resolve();
@@ -67,12 +82,12 @@ export class SinkOperator extends Operator {
   }
 
   override flush(): void {
-    const { length } = this.buffer.records;
-    if (length === 0) return;
+    const { count } = this.buffer;
+    if (count === 0) return;
     if (this.pendingCalls === 0) {
       const written = this.write();
       if (isThenable(written)) this.enqueue(() => written).catch(this.site.context.fail);
-    } else if (length >= BATCH_RECORDS && !this.holding) {
+    } else if (count >= BATCH_RECORDS && !this.holding) {
       // Until then the next batch fills while the last is written.
       this.holding = true;
       this.site.flow.hold('sink');
@@ -80,12 +95,9 @@ export class SinkOperator extends Operator {
   }
 
   private write(): Awaitable<void> {
-    const { records, timestamps } = this.buffer;
-    if (records.length === 0) return;
-    this.buffer.records = [];
-    this.buffer.timestamps = [];
+    if (this.buffer.count === 0) return;
     this.enter();
-    return this.writer!.write(records, timestamps);
+    return this.writer!.write(...this.buffer.take());
   }
 
   /** After one call fails, so do all that follow. */

@@ -76,7 +76,7 @@ export class Chain {
     if (edge.tag !== undefined || edge.to.kind === 'sink') push = tapped(taps.in, push);
     else this.countIn.set(subtask, () => from.taps.out.count);
     return {
-      push: copies ? copying(push) : push,
+      push: copies ? copying(push, access) : push,
       watermark: (time, periodic) => operator.watermark(time, periodic),
       activity: (state) => operator.activity(state),
     };

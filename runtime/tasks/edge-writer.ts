@@ -1,6 +1,6 @@
 import { JobError } from '../base/errors.ts';
 import { specialise } from '../base/specialise.ts';
-import { siteCopier } from '../codec/copy.ts';
+import { shellCopier, siteCopier } from '../codec/copy.ts';
 import { hashKey, subtaskOfGroup } from '../codec/key.ts';
 import { type Activity, Mark } from '../exchange/batch.ts';
 import type { Flow } from '../exchange/flow.ts';
@@ -63,13 +63,13 @@ export class EdgeWriter implements Outlet {
     const send = this.sending({ ...options, access: Access.keep }, (partial: Partial) => partial.key);
     this.combiner = new Combiner(edge.combine!, options.flow, options.running, edge.to.index, send);
     const input = this.combiner.input(edge.keyOf!);
-    return options.access >= edge.to.needs ? input : copying(input);
+    return options.access >= edge.to.needs ? input : copying(input, options.access);
   }
 
   private sending(options: WriterOptions, keyOf: Edge['keyOf']): Push {
     const { channels, flow, access } = options;
     if (this.edge.partitioning !== 'broadcast') {
-      const copier = access < Access.keep ? siteCopier() : undefined;
+      const copier = access < Access.keep ? copierFor(access) : undefined;
       return specialise(sendTemplate)(channels, flow, this.picker(options, keyOf), copier);
     }
     const copier = siteCopier();
@@ -122,9 +122,11 @@ function copyTemplate(copier: { copy: Push }, push: Push): Push {
   return (value) => push(copier.copy(value));
 }
 
-/** Gives `push` a copy of each record. */
-export function copying(push: Push): Push {
-  return specialise(copyTemplate)(siteCopier(), push);
+const copierFor = (access: Access): { copy: Push } => (access === Access.shell ? shellCopier() : siteCopier());
+
+/** Gives `push` records of its own, from ones that it has only `access` to. */
+export function copying(push: Push, access: Access): Push {
+  return specialise(copyTemplate)(copierFor(access), push);
 }
 
 function checkPartition(index: number, partitions: number): number {

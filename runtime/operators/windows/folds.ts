@@ -50,6 +50,14 @@ export function reduceFold(reduce: (result: Any, value: Any) => unknown): Fold {
   };
 }
 
+/** The first `push` would make room for 17, and many lists stay at one or two. */
+function withItem<T>(list: T[] | undefined, item: T): T[] {
+  if (list === undefined || list.length === 0) return [item];
+  if (list.length === 1) return [list[0], item];
+  list.push(item);
+  return list;
+}
+
 function append<T>(into: T[], other: T[]): T[] {
   for (const item of other) into.push(item);
   return into;
@@ -59,7 +67,7 @@ export function listFold(
   handle: (values: Any[], out: Collector<Any>, info: WindowInfo<Any>) => unknown,
 ): Fold<unknown[]> {
   return {
-    add: (acc = [], value) => (acc.push(value), acc),
+    add: (acc, value) => withItem(acc, value),
     merge: append,
     emit: (values, out, info) => refusePromise(handle(values, out, info)),
   };
@@ -71,7 +79,10 @@ export function coGroupFold(
   handle: (lefts: Any[], rights: Any[], out: Collector<Any>, info: WindowInfo<Any>) => unknown,
 ): Fold<Sides> {
   return {
-    add: (acc = [[], []], value, input) => (acc[input].push(value), acc),
+    add(acc = [[], []], value, input) {
+      acc[input] = withItem(acc[input], value);
+      return acc;
+    },
     merge: (into, other) => [append(into[0], other[0]), append(into[1], other[1])],
     emit: ([lefts, rights], out, info) => refusePromise(handle(lefts, rights, out, info)),
   };
@@ -93,7 +104,7 @@ type Numbered = [arrival: number, value: unknown, input: number];
 /** Keeps the records, and runs `fold` over them in their order of arrival when the window fires. */
 export function bufferedFold(fold: Fold, arrivals: Arrivals): Fold<Numbered[]> {
   return {
-    add: (acc = [], value, input) => (acc.push([arrivals.next(), value, input]), acc),
+    add: (acc, value, input) => withItem<Numbered>(acc, [arrivals.next(), value, input]),
     merge: append,
     holdsRecords: true,
     emit(records, out, info) {
