@@ -252,6 +252,16 @@ export class DataStream<T> extends OperatorHandle {
   }
 }
 
+// A job is not type-checked when it runs, and "not a function" would not say what is missing.
+for (const method of 'reduce sum min max minBy maxBy window countWindow join coGroup intervalJoin asQueryableState'.split(
+  ' ',
+)) {
+  const value = (): never => {
+    throw invalidJob(`${method} needs a keyed stream.`, 'Call keyBy first. A window without a key is windowAll.');
+  };
+  Object.defineProperty(DataStream.prototype, method, { value });
+}
+
 export interface Interval {
   /** A pair is joined if left + lower <= right <= left + upper. */
   lower: Duration;

@@ -30,7 +30,7 @@ async function fetchBlocks(
 }
 
 /** The checked bytes of those blocks, with the blocks of any one group in order. Nothing else is fetched. */
-export async function* readBlocks(
+async function* readBlocks(
   folder: ObjectStore,
   files: FileRef[],
   blocks: BlockRef[],

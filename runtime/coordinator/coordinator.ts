@@ -1,4 +1,5 @@
 import { buildGraph } from '../api/build.ts';
+import { toMillis } from '../base/duration.ts';
 import { failureOf } from '../base/errors.ts';
 import { checkSavepointName } from '../checkpoints/savepoint.ts';
 import { JobRun, notRunning } from '../execution/job-run.ts';
@@ -7,12 +8,10 @@ import { RunStatus } from '../execution/status.ts';
 import type { Log } from '../operators/context.ts';
 import { type CompiledJob, loadJob, userFrames } from '../process/load-job.ts';
 import type { RunCommand, RunReport } from '../process/report.ts';
-import type { RunConfig } from '../process/run-config.ts';
+import { ENV, type RunConfig } from '../process/run-config.ts';
 import type { OperatorPlan } from '../tasks/plan.ts';
 import type { RunControl } from './control.ts';
 import { WorkerPool } from './worker-pool.ts';
-
-const STUCK_AFTER_MS = 5 * 60_000;
 
 /** Loads the job, runs it on the workers, and answers for it. */
 export class Coordinator implements RunControl {
@@ -34,10 +33,11 @@ export class Coordinator implements RunControl {
 
   /** Resolves when the phase is final. */
   async runJob(compiling: Promise<CompiledJob>): Promise<void> {
-    const { name, params, parallelism, stuckAfterMs = STUCK_AFTER_MS } = this.config;
+    const { name, params, parallelism } = this.config;
     let compiled: CompiledJob | undefined;
     try {
       compiled = await compiling;
+      const stuckAfterMs = toMillis(process.env[ENV.stuckAfter] ?? '5m', ENV.stuckAfter);
       const graph = await buildGraph(await loadJob(compiled), { params, parallelism });
       this.plan = graph.plan;
       this.run = new JobRun(graph, this.workers, this.config, this.status, this.log);

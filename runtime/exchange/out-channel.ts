@@ -111,9 +111,12 @@ export class RemoteOutChannel extends CreditedChannel<Uint8Array> {
       records.float(ESCAPE, timestamp);
       this.lastTimestamp = timestamp;
     }
+    const start = records.length;
     try {
       records.value(value, 0);
     } catch (error) {
+      // A user's function may catch this, and go on.
+      records.length = start;
       throw explain(error, value, 'record');
     }
     if (++this.count >= this.limit || records.length >= MAX_BYTES) this.seal();

@@ -42,6 +42,23 @@ export interface CheckpointReport {
   reason?: string;
 }
 
+export interface StatusFields {
+  phase: RunPhase;
+  /** Counted by this process. */
+  restarts: number;
+  /** Checkpoints that this process has completed. One shows that the code runs. */
+  checkpoints: number;
+  restoredFrom?: SnapshotInfo;
+  lastCheckpoint?: SnapshotInfo;
+  lastSavepoint?: SnapshotInfo;
+  /** The latest 50. */
+  savepoints: SavepointReport[];
+  /** Why it failed, restarts or cannot get on. Cleared once a checkpoint completes. */
+  failure?: Failure;
+  /** The latest 20, oldest first. */
+  failures: (Failure & { time: string })[];
+}
+
 /**
  * Each can be repeated safely, and is answered at once (HTTP 202 with the RunReport); the outcome shows in later
  * reports. The routes are `POST /api/v1/start`, `/api/v1/stop` and `/api/v1/savepoints`, with the other fields as JSON.

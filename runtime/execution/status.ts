@@ -1,20 +1,8 @@
 import type { Failure } from '../base/errors.ts';
 import type { FoundSnapshot } from '../checkpoints/locate.ts';
-import type { CheckpointReport, RunPhase, SavepointReport, SnapshotInfo } from './report.ts';
+import type { CheckpointReport, SavepointReport, SnapshotInfo, StatusFields } from './report.ts';
 
 export const infoOf = ({ url, snapshot: { id, time } }: FoundSnapshot): SnapshotInfo => ({ id, time, url });
-
-export interface StatusFields {
-  phase: RunPhase;
-  restarts: number;
-  checkpoints: number;
-  restoredFrom?: SnapshotInfo;
-  lastCheckpoint?: SnapshotInfo;
-  lastSavepoint?: SnapshotInfo;
-  savepoints: SavepointReport[];
-  failure?: Failure;
-  failures: (Failure & { time: string })[];
-}
 
 /** What a run has to tell about itself. */
 export class RunStatus {

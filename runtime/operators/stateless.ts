@@ -22,8 +22,6 @@ export class StatelessOperator extends Operator {
   }
 }
 
-export const passStep: Step = (site) => site.out.push;
-
 function mapTemplate({ running, index, out: { push } }: Site, map: (value: Any) => unknown): Push {
   return (value) => {
     running[0] = index;
@@ -53,7 +51,8 @@ export function filterStep(keeps: (value: Any) => unknown): Step {
 
 function checkIterable(result: unknown): void {
   refusePromise(result);
-  if (Symbol.iterator in Object(result)) return;
+  // A string would be emitted letter by letter.
+  if (typeof result !== 'string' && Symbol.iterator in Object(result)) return;
   throw new JobError(
     `The function of flatMap returned ${typeof result === 'object' ? 'an object' : `a ${typeof result}`}.`,
     {

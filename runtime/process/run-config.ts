@@ -20,8 +20,6 @@ export interface RunConfig extends RunSettings {
   workers: number;
   /** Credentials come from the environment. */
   storage: Omit<StoreOptions, 'credentials'>;
-  /** How long one call of a user's function may keep its thread. Default 5 minutes. */
-  stuckAfterMs?: number;
   /** Port 0 takes a free one. With `httpPortMayMove`, so does a busy `httpPort`. */
   listen: { host: string; httpPort: number; httpPortMayMove?: boolean; rpcPort: number };
 }
@@ -30,6 +28,8 @@ export interface RunConfig extends RunSettings {
 export const ENV = {
   /** Coordinator: the RunConfig. */
   config: 'MILLRACE_CONFIG',
+  /** Coordinator: how long one call of a user's function may keep its thread. Default `5m`. */
+  stuckAfter: 'MILLRACE_STUCK_AFTER',
   /** Both: the job's secret. HTTP wants it as `Authorization: Bearer`. */
   token: 'MILLRACE_TOKEN',
   /** Both: `json` (the default) or `text`. Logs go to standard error. */

@@ -25,7 +25,7 @@ export class Channels {
   outgoing(edge: Edge, flow: Flow): OutChannel[] {
     const { network } = this;
     const targets = targetsOf(edge, network.slot);
-    const credits = creditsOf(edge, targets.length > 1 ? edge.from.parallelism : sendersOf(edge, targets[0]).length);
+    const credits = creditsOf(edge, sendersOf(edge, targets[0]).length);
     const bySlot = new Map<number, OutChannel>();
     network.listen(Frame.credit, edge.index, ([high, low], from) => bySlot.get(from)!.credit((high << 8) | low));
     for (const target of targets) {

@@ -60,16 +60,20 @@ export interface Graph {
   slots: number;
 }
 
-/** The subtasks of `edge.to` that subtask `from` sends to. */
-export function targetsOf({ partitioning, from: upstream, to }: Edge, from: number): number[] {
-  const all = Array.from({ length: to.parallelism }, (_, index) => index);
-  if (partitioning === 'forward') return [from];
-  if (partitioning !== 'rescale') return all;
-  if (upstream.parallelism >= to.parallelism) return [Math.floor((from * to.parallelism) / upstream.parallelism)];
-  return all.filter((target) => Math.floor((target * upstream.parallelism) / to.parallelism) === from);
+const between = (first: number, end: number): number[] => Array.from({ length: end - first }, (_, at) => first + at);
+
+/** The subtasks on the other side of the edge that subtask `index`, of `own`, has channels with. */
+function partners({ partitioning }: Edge, index: number, own: number, other: number): number[] {
+  if (partitioning === 'forward') return [index];
+  if (partitioning !== 'rescale') return between(0, other);
+  if (own >= other) return [Math.floor((index * other) / own)];
+  return between(Math.ceil((index * other) / own), Math.ceil(((index + 1) * other) / own));
 }
 
-export function sendersOf(edge: Edge, to: number): number[] {
-  const all = Array.from({ length: edge.from.parallelism }, (_, index) => index);
-  return all.filter((from) => targetsOf(edge, from).includes(to));
+export function targetsOf(edge: Edge, sender: number): number[] {
+  return partners(edge, sender, edge.from.parallelism, edge.to.parallelism);
+}
+
+export function sendersOf(edge: Edge, target: number): number[] {
+  return partners(edge, target, edge.to.parallelism, edge.from.parallelism);
 }

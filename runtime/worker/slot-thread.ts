@@ -5,6 +5,7 @@ import { programPath } from '../base/paths.ts';
 import type { JobToLoad } from '../process/control-messages.ts';
 import { Watchdog } from '../process/heartbeat.ts';
 import { userFrames } from '../process/load-job.ts';
+import { ENV } from '../process/run-config.ts';
 import type { SlotEvent } from '../tasks/slot-protocol.ts';
 import type { SubtaskMetrics } from '../tasks/subtask-metrics.ts';
 import { heapLimits } from './heap-limits.ts';
@@ -64,7 +65,7 @@ export class SlotThread {
     this.stateBackend = message.deployment.stateBackend;
     this.watchdog = new Watchdog(stuckAfterMs, () => {
       const text = `Its function has not returned for ${stuckAfterMs / 1000} s.`;
-      const fix = 'Look for an endless loop or a blocking call. Use mapAsync for work that waits.';
+      const fix = `Look for an endless loop or a blocking call. Use mapAsync for work that waits, or raise ${ENV.stuckAfter}.`;
       this.fail(this.blame({ code: 'StuckFunction', message: text, fix, retryable: true }));
     });
     this.send(message, [...message.ports.values()]);

@@ -26,6 +26,7 @@ test.each([
   ['The function given to map is async', (env) => one(env).map(async (each) => each)],
   ['The function given to filter is async', (env) => one(env).filter(async () => true)],
   ['map was given string, not a function', (env) => one(env).map('id')],
+  ['window needs a keyed stream', (env) => one(env).window(tumbling(1))],
   ['always has one subtask', (env) => one(env).setParallelism(2)],
   ['forward() joins "from"', (env) => one(env).forward().map(String).setParallelism(2)],
   [
@@ -80,6 +81,7 @@ test.each([
   ['filter', 'The function is async', (env) => one(env).filter(() => Promise.resolve(false))],
   ['process', 'The "element" handler is async', (env) => keyed(env).process(() => ({ async element() {} }))],
   ['process', 'returned no "element" handler', (env) => keyed(env).process(() => ({}))],
+  ['flatMap', 'returned a string', (env) => one(env).flatMap(() => 'text')],
   ['flatMap', 'returned a number', (env) => one(env).flatMap(() => 5)],
   [
     'map',

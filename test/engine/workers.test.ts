@@ -37,7 +37,7 @@ test('a function that spins for longer than the heartbeat timeout costs no resta
 test('a function that never returns is named, and a new thread goes on', async () => {
   const code = `export default defineJob((env) => env.from([1]).map(String)
     .process((ctx) => ({ element() { while (ctx.subtask.attempt === 0); } })).name('spinner'));`;
-  const run = await start(code, { stuckAfterMs: 4000, restart: { backoffMs: 10 } });
+  const run = await start(code, { restart: { backoffMs: 10 } }, { [ENV.stuckAfter]: '4s' });
   expect(await run.ended()).toMatchObject({
     phase: 'finished',
     failures: [{ code: 'StuckFunction', operator: 'spinner', stack: [expect.stringMatching(/job\.ts:3:/)] }],
