@@ -15,6 +15,13 @@ test.each([
   expect(await fromFile(name, text)).toEqual({ zip: '007', url: 'a=b#c é' });
 });
 
+test.each([
+  ['p.env', 'a=1  # A note\nb="x # y" # Another\nc= # Empty'],
+  ['p.yaml', 'a: 1  # A note\nb: "x # y"\nc: ""\nd: null\ne:'],
+])('in %s a comment or a null is no value', async (name, text) => {
+  expect(await fromFile(name, text)).toEqual({ a: '1', b: 'x # y', c: '' });
+});
+
 test('flags win over the environment, and that over the file', async () => {
   const env = { MILLRACE_PARAM_MAX_DELAY: 'env', MILLRACE_PARAM_my_name: 'env', MILLRACE_PARAM_B: 'env', A: 'no' };
   expect(await fromFile('p.env', 'a=file\nb=file\nmaxDelay=file', { b: 'flag' }, env)).toEqual({

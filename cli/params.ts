@@ -32,12 +32,12 @@ async function readParams(file: string): Promise<Params> {
 }
 
 async function parseYaml(file: string, text: string): Promise<Params> {
-  const { FAILSAFE_SCHEMA, loadAll, YAMLException } = await import('js-yaml');
+  const { FAILSAFE_SCHEMA, loadAll, nullCoreTag, YAMLException } = await import('js-yaml');
   const fix = 'Write one "name: value" for each param.';
   let documents: unknown[];
   try {
     // This schema leaves `007` and `1.10` as they are written.
-    documents = loadAll(text, { schema: FAILSAFE_SCHEMA }).filter(Boolean);
+    documents = loadAll(text, { schema: FAILSAFE_SCHEMA.withTags(nullCoreTag) }).filter(Boolean);
   } catch (error) {
     if (!(error instanceof YAMLException)) throw error;
     throw invalid(`${file}:${(error.mark?.line ?? 0) + 1}: ${error.reason}.`, fix);
@@ -46,17 +46,24 @@ async function parseYaml(file: string, text: string): Promise<Params> {
   if (documents.length > 1 || typeof params !== 'object' || Array.isArray(params)) {
     throw invalid(`${file} does not hold one map of names to values.`, fix);
   }
-  const nested = Object.entries(params!).find(([, value]) => typeof value !== 'string');
+  // As in a manifest, a null is a param that is not set.
+  const pairs = Object.entries(params!).filter(([, value]) => value !== null);
+  const nested = pairs.find(([, value]) => typeof value !== 'string');
   if (nested) throw invalid(`${file}: the param "${nested[0]}" is a list or a map.`, 'Put its value in quotes.');
-  return params as Params;
+  return Object.fromEntries(pairs);
 }
 
 function parseLines(file: string, text: string): Params {
   const pairs = text.split('\n').flatMap((line, index) => {
     if (/^\s*(#|$)/.test(line)) return [];
-    const [, name, value] = /^(?:export\s+)?([^\s=]+)\s*=\s*(.*)$/.exec(line.trim()) ?? [];
-    if (name !== undefined) return [[name, value.replace(/^(["'])(.*)\1$/, '$2')]];
+    const [, name, value] = /^(?:export\s+)?([^\s=]+)\s*=(.*)$/.exec(line.trim()) ?? [];
+    if (name !== undefined) return [[name, valueIn(value)]];
     throw invalid(`${file}:${index + 1}: this is not name=value.`, 'For YAML or JSON, name the file .yaml or .json.');
   });
   return Object.fromEntries(pairs);
+}
+
+/** Outside quotes, a `#` after a space starts a comment. */
+function valueIn(text: string): string {
+  return /^\s*(["'])(.*?)\1(\s+#.*)?$/.exec(text)?.[2] ?? text.replace(/\s#.*/, '').trim();
 }
