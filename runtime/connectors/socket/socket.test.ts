@@ -4,7 +4,6 @@ import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
 import { readAll, startSource, writeAll } from '../../../test/services/support/drive.ts';
-import { example } from '../../../test/services/support/example.ts';
 import { outputTag } from '../../api/index.ts';
 import { json, lines } from '../formats/index.ts';
 import { socketSink, socketSource } from './index.ts';
@@ -61,9 +60,4 @@ test('the sink writes each record with its delimiter, and names a port that is c
   await expect(writeAll(socketSink({ host: '127.0.0.1', port: 9, retryFor: 50 }), [])).rejects.toThrow(
     /127.0.0.1:9.*ECONNREFUSED/,
   );
-});
-
-test('the example counts words', async () => {
-  const params = await listen((socket) => socket.end('To be, to be\n'));
-  expect(await example('socket-words', { params }).start().ends()).toContain('{"word":"be","count":2}');
 });

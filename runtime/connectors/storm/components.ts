@@ -67,7 +67,7 @@ export interface ComponentOptions {
 
 export const DEFAULT_STREAM = 'default';
 
-export function streamsOf(fields: OutputFields = {}): Record<string, readonly string[]> {
+function streamsOf(fields: OutputFields = {}): Record<string, readonly string[]> {
   return Array.isArray(fields) ? { [DEFAULT_STREAM]: fields } : (fields as Record<string, readonly string[]>);
 }
 

@@ -1,11 +1,27 @@
+import { resolve } from 'node:path';
+import { Producer, stringSerializers as serializers } from '@platformatic/kafka';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { outputTag } from 'millrace';
 import { json, lines } from 'millrace/formats';
 import { kafkaSink, kafkaSource } from 'millrace/kafka';
 import { sinkConformance, sourceConformance } from '../../../runtime/testing/conformance.ts';
+import { readCommitted } from '../../chaos/ledger.ts';
+import { runChaos } from '../../chaos/runner.ts';
 import { conforms, range, readAll, sorted, startSink, startSource, writeAll } from '../support/drive.ts';
-import { KAFKA_BROKER, kafkaTool, service, unique } from '../support/index.ts';
-import { brokers, consume, consumeWithJava, createTopic, produce, withAdmin } from '../support/kafka.ts';
+import { eventually } from '../support/example.ts';
+import { KAFKA_BROKER, kafkaTool, s3Settings, service, unique } from '../support/index.ts';
+import {
+  brokers,
+  consume,
+  consumeWithJava,
+  createTopic,
+  feedPayments,
+  produce,
+  readTotals,
+  totalsOf,
+  withAdmin,
+} from '../support/kafka.ts';
+import { secureBroker } from '../support/secure-broker.ts';
 
 const kafka = service('kafka');
 beforeAll(kafka.up);
@@ -14,14 +30,13 @@ afterAll(kafka.down);
 const format = json();
 const source = (topic, options) => kafkaSource({ brokers, topics: [topic], format, ...options });
 const sink = (topic, options) => kafkaSink({ brokers, topic, format, ...options });
-const eventually = (read) => expect.poll(read, { timeout: 90_000, interval: 100 });
 
 const created = {};
 for (const guarantee of ['exactly-once', 'at-least-once']) {
   const create = async (target) =>
     sink(await (created[target] ??= createTopic(2, target)), { guarantee, key: ({ id }) => id });
-  const readCommitted = async (target) => (await consume(target)).map(({ id }) => id);
-  conforms(`the ${guarantee} sink`, sinkConformance({ guarantee, create, readCommitted }));
+  const ids = async (target) => (await consume(target)).map(({ id }) => id);
+  conforms(`the ${guarantee} sink`, sinkConformance({ guarantee, create, readCommitted: ids }));
 }
 
 conforms(
@@ -81,7 +96,6 @@ describe("with Java's own clients", () => {
 describe('reading', () => {
   test('shows only committed records from every offset, and ends at a marker', async () => {
     const topic = await createTopic();
-    const { Producer, stringSerializers: serializers } = await import('@platformatic/kafka');
     const producer = new Producer({
       clientId: 'test',
       bootstrapBrokers: brokers,
@@ -220,5 +234,88 @@ describe('writing', () => {
 
   test('names a record that is too large', async () => {
     await expect(produce(await createTopic(), ['x'.repeat(2 << 20)])).rejects.toMatchObject({ code: 'RecordRefused' });
+  });
+});
+
+test('uses TLS with each SASL mechanism, and follows a change of leader', async () => {
+  const second = await secureBroker();
+  const topic = unique('moving');
+  await withAdmin((admin) =>
+    admin.createTopics({
+      topics: [topic],
+      partitions: -1,
+      replicas: -1,
+      assignments: [{ partition: 0, brokers: [2, 1] }],
+    }),
+  );
+  const mechanisms = ['PLAIN', 'SCRAM-SHA-256', 'SCRAM-SHA-512'];
+  for (const [at, mechanism] of mechanisms.entries()) {
+    const secure = { ...second.client, sasl: { mechanism, username: 'millrace', password: 'open-sesame' } };
+    await produce(topic, [at], secure);
+    expect(await consume(topic, secure)).toEqual(range(at + 1));
+    const wrong = consume(topic, { ...secure, sasl: { ...secure.sasl, password: 'hunter2' } });
+    await expect(wrong).rejects.toMatchObject({
+      code: 'ServiceDenied',
+      message: expect.not.stringContaining('hunter2'),
+    });
+  }
+  await expect(consume(topic, { ...second.client, tls: true })).rejects.toMatchObject({
+    fix: expect.stringContaining('tls.ca'),
+  });
+
+  const [writer, reader] = [await startSink(sink(topic)), await startSource(source(topic))];
+  let count = mechanisms.length;
+  const step = () => writer.write(range(10, (count += 10) - 10)).then(() => writer.checkpoint());
+  await step();
+  await reader.read(({ length }) => length === count);
+  let isStopped = false;
+  second.stop().then(() => (isStopped = true));
+  while (!isStopped) await step();
+  await step();
+  await reader.read(({ length }) => length >= count);
+  expect(reader.records).toEqual(range(count));
+});
+
+describe('under chaos, with the broker killed too', () => {
+  const s3 = service('s3');
+  beforeAll(s3.up);
+  afterAll(s3.down);
+
+  /** Gives the payments that were fed. CHAOS_FAULTS and CHAOS_SEED make a longer or another run. */
+  async function survive(name, params, isComplete, storage) {
+    const input = await createTopic(3);
+    const feed = await feedPayments(input);
+    let payments;
+    await runChaos({
+      seed: Number(process.env.CHAOS_SEED ?? name.length),
+      faults: Number(process.env.CHAOS_FAULTS ?? 3),
+      job: resolve('examples', name, 'job.ts'),
+      params: { brokers: KAFKA_BROKER, input, ...params },
+      storage,
+      async beforeEnd() {
+        await kafka.kill().then(kafka.up);
+        payments = await feed.stop();
+        await eventually(() => isComplete(payments)).toBe(true);
+      },
+      moreFaults: process.env.CHAOS_FAULTS && { 'kill the broker': () => kafka.kill().then(kafka.up) },
+    });
+    return payments;
+  }
+
+  test('Kafka to a keyed window to Kafka is exact', async () => {
+    const output = await createTopic(2);
+    const isComplete = async (payments) => (await readTotals(output)).length >= totalsOf(payments).length;
+    const payments = await survive('kafka-windows', { output }, isComplete);
+    expect(await readTotals(output)).toEqual(totalsOf(payments));
+  });
+
+  test('Kafka to bucketed files on S3 is exact', async () => {
+    const storage = s3Settings();
+    const output = `${storage.url}-archive`;
+    const isComplete = async ({ length }) => (await readCommitted(storage, output)).length >= length;
+    const payments = await survive('kafka-archive', { output, rollEvery: '2s' }, isComplete, storage);
+    expect((await readCommitted(storage, output)).sort((a, b) => a.id - b.id)).toEqual(payments);
+    const firstHour = await readCommitted(storage, `${output}/day=2025-01-01/hour=00`);
+    expect(sorted(firstHour.map(({ id }) => id))).toEqual(payments.map(({ id }) => id).filter((id) => id < 1200));
   });
 });

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Admin } from '@platformatic/kafka';
 import { onTestFinished } from 'vitest';
 import { json } from '../../../runtime/connectors/formats/index.ts';
@@ -45,12 +46,17 @@ export async function feedPayments(topic: string) {
   const options = { guarantee: 'at-least-once', retryFor: '5m', partition: ({ id }, partitions) => id % partitions };
   const run = await startSink(kafkaSink({ brokers, topic, format: json(), ...options }));
   let count = 0;
-  const timer = setInterval(() => run.write(range(10, (count += 10) - 10).map(payment)).catch(() => {}), 50);
-  onTestFinished(() => clearInterval(timer));
+  let isStopped = false;
+  const feeding = (async () => {
+    for (; !isStopped; count += 10) await sleep(50, await run.write(range(10, count).map(payment)));
+  })();
+  feeding.catch(() => {});
+  onTestFinished(() => void (isStopped = true));
   return {
     /** Gives the payments that were written. Those that follow them only close their windows. */
     async stop() {
-      clearInterval(timer);
+      isStopped = true;
+      await feeding;
       const closing = range(12, count + 1000).map((id) => ({ ...payment(id), cents: 0 }));
       await run.write(closing);
       await run.checkpoint({ last: true });

@@ -33,6 +33,8 @@ export async function secureBroker() {
     listeners: `PLAINTEXT://${HOST}:9192,SASL_SSL://127.0.0.1:9194`,
     'log.dirs': join(folder, 'data'),
     'log.cleaner.dedupe.buffer.size': 2 << 20,
+    'inter.broker.listener.name': 'PLAINTEXT',
+    'listener.security.protocol.map': 'CONTROLLER:PLAINTEXT,PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL',
     'ssl.keystore.type': 'PEM',
     'ssl.keystore.location': join(folder, 'keys.pem'),
     'sasl.enabled.mechanisms': ['PLAIN', ...SCRAM],
@@ -52,7 +54,7 @@ export async function secureBroker() {
   const user =
     `--bootstrap-server ${KAFKA_BROKER} --alter --entity-type users --entity-name millrace --add-config`.split(' ');
   const users = Promise.all(
-    SCRAM.map((name) => kafkaTool('kafka.admin.ConfigCommand', [...user, `${name}=[password=open-sesame]`])),
+    SCRAM.map((name) => kafkaTool('org.apache.kafka.tools.ConfigCommand', [...user, `${name}=[password=open-sesame]`])),
   );
   execFileSync('java', [...JAVA, 'kafka.tools.StorageTool', 'format', '-t', RIG_CLUSTER_ID, '-c', file], {
     stdio: 'pipe',
