@@ -2,12 +2,11 @@
 FROM node:24-slim AS installed
 WORKDIR /opt/millrace
 COPY package.json package-lock.json .npmrc LICENSE ./
-# The package leaves the Kubernetes and connector clients to whoever needs them; the image has them all. Of the
-# development packages it takes only the two that the dashboard is bundled from. The lock file still fixes each version.
+# The package leaves the Kubernetes and connector clients to whoever needs them; the image has them all. The lock
+# file still fixes each version.
 RUN node -e " \
       const { devDependencies, peerDependencies, peerDependenciesMeta, scripts, ...rest } = require('./package.json'); \
       Object.assign(rest.dependencies, peerDependencies); \
-      for (const name of ['preact', '@dagrejs/dagre']) rest.dependencies[name] = devDependencies[name]; \
       fs.writeFileSync('package.json', JSON.stringify(rest, null, 2));" \
  && npm install --ignore-scripts --no-audit --no-fund --cache /tmp/npm \
  && find node_modules -type f \( -name '*.map' -o -name '*.d.ts' -o -name '*.d.[cm]ts' \) -delete \
@@ -16,11 +15,16 @@ RUN node -e " \
  && mkdir -p /app/.job && chown 1000:1000 /app
 
 FROM installed AS built
-COPY . /source
-RUN cd /source && ln -s /opt/millrace/node_modules . && node scripts/build.js
+COPY . .
+# Adds the development packages that get bundled, without the large ones that only the checks use.
+RUN for tool in node typescript typescript-eslint eslint prettier vitest playwright-core; do \
+      npm pkg delete "devDependencies.$tool"; \
+    done \
+ && npm install --ignore-scripts --no-audit --no-fund --cache /tmp/npm \
+ && node scripts/build.js
 
 FROM installed
-COPY --from=built /source/dist dist
+COPY --from=built /opt/millrace/dist dist
 ENV NODE_ENV=production
 WORKDIR /app
 # A number, so that the kubelet can see that it is not root.
