@@ -101,7 +101,7 @@ function overridden(spec: Spec, flags: Overrides): LocalJob['spec'] {
   };
 }
 
-export const isManifest = (file: string): boolean => /\.(ya?ml|json)$/i.test(file);
+const isManifest = (file: string): boolean => /\.(ya?ml|json)$/i.test(file);
 
 /** `file` is a manifest, a module or a SQL script. A job without a manifest is named after its file. */
 export async function loadLocalJob(file: string, flags: Overrides = {}): Promise<LocalJob> {

@@ -65,7 +65,7 @@ function variablesOf({ storage: { secretRef }, env = [] }: Revision, own: V1EnvV
   return [...new Map([...credentials, ...env, ...own].map((variable) => [variable.name, variable])).values()];
 }
 
-export function podName(job: StreamJob, { runId, role, index, attempt }: ProcessId): string {
+function podName(job: StreamJob, { runId, role, index, attempt }: ProcessId): string {
   return [
     job.metadata.name,
     runId,

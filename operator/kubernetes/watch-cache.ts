@@ -5,14 +5,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { ApiError, hasStatus, type KubeApi } from './api.ts';
 import { keyOf, type Kind, type KubeObject, pathOf } from './resources.ts';
 
-export const WATCH_TIMING = {
-  /** The server ends each watch after this. One that is still open after the deadline has gone deaf. */
-  watchSeconds: 30,
-  deadlineMs: 40_000,
-  relistMs: 10 * 60_000,
-  firstRetryMs: 200,
-  longestRetryMs: 5000,
-};
+/** The server ends each watch after this. One that is still open after the deadline has gone deaf. */
+const WATCH_SECONDS = 30;
+const DEADLINE_MS = 40_000;
+const RELIST_MS = 10 * 60_000;
+const FIRST_RETRY_MS = 200;
+const LONGEST_RETRY_MS = 5000;
 const PAGE_SIZE = 250;
 const REMEMBERED_DELETIONS = 1000;
 
@@ -29,7 +27,6 @@ export interface WatchOptions<T> {
   onChange(object: T): void;
   onFault(cause: 'error' | 'deaf' | 'expired', error: unknown): void;
   onSynced?(): void;
-  timing?: typeof WATCH_TIMING;
 }
 
 interface List<T> {
@@ -94,19 +91,18 @@ export class WatchCache<T extends KubeObject> {
 
   /** Resolves once `signal` aborts, and never rejects. */
   async run(signal: AbortSignal): Promise<void> {
-    const { firstRetryMs, longestRetryMs, relistMs, deadlineMs } = this.#options.timing ?? WATCH_TIMING;
     let listedAt = 0;
     for (let failures = 0; !signal.aborted;) {
       let deadline: AbortSignal | undefined;
       try {
-        if (this.#version === undefined || Date.now() - listedAt > relistMs) {
+        if (this.#version === undefined || Date.now() - listedAt > RELIST_MS) {
           await this.#list();
           listedAt = Date.now();
         }
         const startedAt = Date.now();
-        deadline = AbortSignal.timeout(deadlineMs);
+        deadline = AbortSignal.timeout(DEADLINE_MS);
         await this.#watch(AbortSignal.any([signal, deadline]));
-        failures = Date.now() - startedAt < firstRetryMs ? failures + 1 : 0;
+        failures = Date.now() - startedAt < FIRST_RETRY_MS ? failures + 1 : 0;
       } catch (error) {
         if (signal.aborted) return;
         const cause = deadline?.aborted ? 'deaf' : hasStatus(error, 410) ? 'expired' : 'error';
@@ -114,7 +110,7 @@ export class WatchCache<T extends KubeObject> {
         this.#options.onFault(cause, error);
         failures += 1;
       }
-      const waitMs = Math.min(longestRetryMs, firstRetryMs * 2 ** (failures - 1)) * (0.75 + Math.random() / 4);
+      const waitMs = Math.min(LONGEST_RETRY_MS, FIRST_RETRY_MS * 2 ** (failures - 1)) * (0.75 + Math.random() / 4);
       if (failures > 0) await sleep(waitMs, undefined, { signal }).catch(() => {});
     }
   }
@@ -168,7 +164,7 @@ export class WatchCache<T extends KubeObject> {
       watch: 'true',
       allowWatchBookmarks: 'true',
       resourceVersion: this.#version!,
-      timeoutSeconds: String((this.#options.timing ?? WATCH_TIMING).watchSeconds),
+      timeoutSeconds: String(WATCH_SECONDS),
     });
     const response = await this.#api.open('GET', path, { accept: this.#accept('PartialObjectMetadata'), signal });
     try {

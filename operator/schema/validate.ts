@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { API_VERSION, MAX_NAME_LENGTH, NAME_PATTERN, NAME_RULE } from './names.ts';
 import { specSchema } from './spec.ts';
 
-export const manifestSchema = z.strictObject({
+const manifestSchema = z.strictObject({
   apiVersion: z.literal(API_VERSION),
   kind: z.literal('StreamJob'),
   metadata: z.looseObject({
