@@ -1,7 +1,13 @@
 import { randomBytes } from 'node:crypto';
 import { afterAll, afterEach, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { defineJob } from 'millrace';
+import { sequence } from 'millrace/generator';
+import { fileSink, fileSource } from 'millrace/files';
+import { json } from 'millrace/formats';
+import { collectSink, sinkConformance, sourceConformance, startJob } from 'millrace/testing';
 import { openStore } from '../../runtime/storage/index.ts';
 import { S3Store } from '../../runtime/storage/s3-store.ts';
+import { conforms, range, readAll, sorted, writeAll } from './support/drive.ts';
 import { httpProxy, s3Settings, service, tcpProxy, testCertificate } from './support/index.ts';
 import { storeContract } from './support/store-contract.ts';
 
@@ -74,6 +80,31 @@ test('abandoned downloads and hung calls leave a pool of two sockets usable', as
   expect((await store.list('')).map(({ key }) => key)).toEqual(['big', 'next']);
 });
 
+test('a checkpoint whose upload hangs fails by its deadline, and the next one completes', async () => {
+  const sink = collectSink();
+  const job = defineJob((env) => {
+    env
+      .source(sequence({ rate: 200 }))
+      .map(() => ({ key: 'all', n: 1 }))
+      .keyBy('key')
+      .sum('n')
+      .sink(sink);
+  });
+  const running = startJob(job, {
+    storage: s3Settings(undefined, proxy.url),
+    checkpointInterval: '1h',
+    checkpointTimeout: '5s',
+  });
+  onTestFinished(running.cancel);
+  await running.checkpoint();
+  proxy.inject(/^PUT .*\/state\//, 'hang');
+  await expect(running.checkpoint()).rejects.toThrow();
+  await running.crash();
+  while (sink.records.length < 10) await running.checkpoint();
+  await running.stop();
+  expect(sorted(sink.records.map(({ n }) => n))).toEqual(range(sink.records.length, 1));
+});
+
 test('a signal ends a hung call', async () => {
   proxy.inject(/^PUT/, 'hang');
   await expect(proxied().put('key', one, { signal: AbortSignal.timeout(300) })).rejects.toThrow(/timeout/);
@@ -132,3 +163,40 @@ test('trusts a private CA only when it is given', async () => {
   await expect(openStore(settings).probe()).rejects.toMatchObject({ fix: expect.stringContaining('AWS_CA_BUNDLE') });
   await openStore({ ...settings, ca: certificate.cert }).probe();
 });
+
+const storage = s3Settings();
+const files = (target) => ({ path: `${storage.url}/${target}`, format: json() });
+const hasParts = async (target) =>
+  (await openStore(storage).list(`${target}/`)).some(({ key }) => key.includes('/part-'));
+
+conforms(
+  'the file sink',
+  sinkConformance({
+    guarantee: 'exactly-once',
+    storage,
+    create: (target) =>
+      fileSink({
+        ...files(target),
+        bucket: ({ id }) => `a b/${id % 2}`,
+        roll: { size: 70 },
+        compact: true,
+        compression: 'gzip',
+      }),
+    readCommitted: async (target) =>
+      ((await hasParts(target)) ? await readAll(fileSource(files(target)), { storage }) : []).map(({ id }) => id),
+  }),
+);
+
+conforms(
+  'the file source',
+  sourceConformance({
+    guarantee: 'exactly-once',
+    storage,
+    fill: (target, count) =>
+      writeAll(
+        fileSink({ ...files(target), s3: { endpoint: storage.endpoint, credentials: storage.credentials } }),
+        range(count).map((id) => ({ id })),
+      ),
+    create: (target) => fileSource({ ...files(`${target}/*.jsonl`), splitSize: '30kb' }),
+  }),
+);
