@@ -41,6 +41,13 @@ export class Decoder {
     }
   }
 
+  /** Steps over the next byte if it is this one. */
+  skip(byte: number): boolean {
+    if (this.bytes[this.at] !== byte) return false;
+    this.at++;
+    return true;
+  }
+
   float(): number {
     const value = this.view.getFloat64(this.at, true);
     this.at += 8;

@@ -9,29 +9,33 @@ const BATCH_MS = 15;
 /** The cost of a record is judged over about this many. */
 const REMEMBERED_RECORDS = 8192;
 
+/** Lets an operator with much state see its next records, so that it can fetch their entries together. */
+export interface LookAhead {
+  isWanted(): boolean;
+  /** Says how far it has looked. */
+  look(values: unknown[], from: number, to: number): number;
+}
+
 /** Passes records on from `at` until `end` or a hold, and says where it stopped. */
 type Pump = (channel: InChannel, batch: Batch, at: number, end: number) => number;
 
 function pumpTemplate(flow: Flow, push: (value: unknown) => void, escape: number): Pump {
   return (channel, { values, timestamps }, at, end) => {
     const { decoder } = channel;
-    let timestamp = channel.lastTimestamp;
+    let timestamp = values === undefined ? channel.lastTimestamp : NaN;
     for (; at < end && flow.holds === 0; at++) {
       let value;
       if (values !== undefined) {
         value = values[at];
         timestamp = timestamps![at];
       } else {
-        if (decoder.bytes[decoder.at] === escape) {
-          decoder.at++;
-          timestamp = decoder.float();
-        }
+        if (decoder.skip(escape)) timestamp = decoder.float();
         value = decoder.value();
       }
       flow.timestamp = timestamp;
       push(value);
     }
-    channel.lastTimestamp = timestamp;
+    if (values === undefined) channel.lastTimestamp = timestamp;
     return at;
   };
 }
@@ -41,13 +45,14 @@ export function createPump(flow: Flow, push: (value: unknown) => void): Pump {
   return specialise(pumpTemplate)(flow, push, ESCAPE);
 }
 
-/** The receiving end of a channel. Records are decoded one at a time, so each dies young. */
+/** The receiving end of a channel. Unless it looks ahead, records are decoded one at a time, so each dies young. */
 export class InChannel {
   readonly decoder: Decoder = new Decoder();
   lastTimestamp = NaN;
   /** The number of the mark that `takeMark` gave last. */
   markValue = 0;
   private readonly pump: Pump;
+  private readonly lookAhead: LookAhead | undefined;
   private readonly flow: Flow;
   private readonly returnCredit: (wanted: number) => void;
   private readonly queue: (Batch | Uint8Array)[] = [];
@@ -58,9 +63,10 @@ export class InChannel {
   private recentMs = 0;
   private recentRecords = 0;
 
-  constructor(flow: Flow, pump: Pump, returnCredit: (wanted: number) => void) {
+  constructor(flow: Flow, pump: Pump, lookAhead: LookAhead | undefined, returnCredit: (wanted: number) => void) {
     this.flow = flow;
     this.pump = pump;
+    this.lookAhead = lookAhead;
     this.returnCredit = returnCredit;
   }
 
@@ -83,9 +89,13 @@ export class InChannel {
     const batch = (this.batch ??= this.openNext());
     const from = this.at;
     const end = this.markAt < batch.marks.length ? batch.marks[this.markAt] : batch.count;
-    const to = (this.at = this.pump(this, batch, from, Math.min(end, from + most)));
+    const limit = Math.min(end, from + most);
+    const ahead = batch.values !== undefined && this.lookAhead?.isWanted() ? this.lookAhead : undefined;
+    while (this.at < limit && this.flow.holds === 0) {
+      this.at = this.pump(this, batch, this.at, ahead ? ahead.look(batch.values!, this.at, limit) : limit);
+    }
     this.closeIfRead(batch);
-    return to - from;
+    return this.at - from;
   }
 
   /** The mark that is next, if no record comes before it. */
@@ -107,7 +117,16 @@ export class InChannel {
     const { decoder } = this;
     decoder.open(next);
     decoder.shapes();
-    return { count: decoder.count(), marks: decoder.value() as number[], values: undefined, timestamps: undefined };
+    const [count, marks] = [decoder.count(), decoder.value() as number[]];
+    if (!this.lookAhead?.isWanted()) return { count, marks, values: undefined, timestamps: undefined };
+    const values = new Array<unknown>(count);
+    const timestamps = new Float64Array(count);
+    for (let at = 0; at < count; at++) {
+      if (decoder.skip(ESCAPE)) this.lastTimestamp = decoder.float();
+      timestamps[at] = this.lastTimestamp;
+      values[at] = decoder.value();
+    }
+    return { count, marks, values, timestamps };
   }
 
   private closeIfRead(batch: Batch): void {

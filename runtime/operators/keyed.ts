@@ -1,8 +1,10 @@
 import { specialise } from '../base/specialise.ts';
 import { hashKey } from '../codec/key.ts';
 import type { Activity } from '../exchange/batch.ts';
+import type { LookAhead } from '../exchange/in-channel.ts';
 import type { Entry, TimeDomain } from '../state/entry.ts';
 import type { KeyedStore } from '../state/keyed-store.ts';
+import { PREFETCH_ENTRIES } from '../state/prefetch.ts';
 import { type Any, Operator, type Push, type Site } from './operator.ts';
 
 export type EntryHandler = (value: Any, entry: Entry) => void;
@@ -13,6 +15,21 @@ function inputTemplate(site: Site, keyOf: (value: Any) => unknown, hashOf: typeo
     running[0] = index;
     const key = keyOf(value);
     handle(value, store.open(key, hashOf(key)));
+  };
+}
+
+function lookTemplate(site: Site, keyOf: (value: Any) => unknown, hashOf: typeof hashKey, most: number): LookAhead {
+  const { running, index, store } = site;
+  const hashes = new Int32Array(most);
+  return {
+    isWanted: () => store.isLarge,
+    look(values, from, to) {
+      const count = Math.min(most, to - from);
+      running[0] = index;
+      for (let i = 0; i < count; i++) hashes[i] = hashOf(keyOf(values[from + i]));
+      store.prefetch(hashes, count);
+      return from + count;
+    },
   };
 }
 
@@ -53,6 +70,10 @@ export abstract class KeyedOperator extends Operator {
 
   input(index: number, keyOf?: (value: Any) => unknown): Push {
     return specialise(inputTemplate)(this.site, keyOf!, hashKey, this.handler(index));
+  }
+
+  override lookAhead(keyOf: ((value: Any) => unknown) | undefined): LookAhead | undefined {
+    return keyOf && specialise(lookTemplate)(this.site, keyOf, hashKey, PREFETCH_ENTRIES);
   }
 
   override start(): void {

@@ -1,5 +1,6 @@
 import type { Activity } from '../exchange/batch.ts';
 import type { Flow } from '../exchange/flow.ts';
+import type { LookAhead } from '../exchange/in-channel.ts';
 import type { KeyedStore } from '../state/keyed-store.ts';
 import type { OperatorLists } from '../state/operator-state.ts';
 import type { Awaitable } from './connector.ts';
@@ -83,6 +84,11 @@ export abstract class Operator {
 
   /** Asked after `open`. `keyOf` is given on a keyed edge. */
   abstract input(index: number, keyOf?: (value: Any) => unknown): Push;
+
+  /** For an input whose records are worth seeing before they are pushed. */
+  lookAhead(_keyOf: ((value: Any) => unknown) | undefined): LookAhead | undefined {
+    return undefined;
+  }
 
   /** Every subtask of the job has restored its state. */
   start(): Awaitable<void> {}

@@ -23,8 +23,12 @@ export class KeyGroup {
     return Math.imul(hash, 0x9e3779b1) >>> this.shift;
   }
 
+  firstIn(hash: number): Entry | undefined {
+    return this.buckets[this.bucketOf(hash)];
+  }
+
   find(key: unknown, hash: number): Entry | undefined {
-    let entry = this.buckets[this.bucketOf(hash)];
+    let entry = this.firstIn(hash);
     while (entry !== undefined && !(entry.hash === hash && (entry.key === key || sameKey(entry.key, key)))) {
       entry = entry.next;
     }

@@ -4,7 +4,10 @@ import { hashKey } from '../codec/key.ts';
 import type { Block } from './block.ts';
 import { Entry, type TimeDomain } from './entry.ts';
 import { KeyGroup } from './key-group.ts';
+import { PREFETCH_ENTRIES, prefetchContents } from './prefetch.ts';
 import { WakeIndex } from './wake-index.ts';
+
+const CACHED_ENTRIES = 16_384;
 
 export interface GroupRange {
   first: number;
@@ -35,6 +38,7 @@ export abstract class KeyedStore {
   protected readonly clockWakes: WakeIndex = new WakeIndex('processing');
   /** Rises at each snapshot. */
   protected generation = 1;
+  private readonly ahead: (Entry | undefined)[] = new Array(PREFETCH_ENTRIES).fill(undefined);
 
   constructor(range: GroupRange) {
     this.range = range;
@@ -61,6 +65,20 @@ export abstract class KeyedStore {
     const entry = group.find(key, hash) ?? this.miss(key, hash, group);
     if (entry.stamp !== this.generation) this.touch(entry, group);
     return entry;
+  }
+
+  /** Whether its entries are too many for the processor's cache. */
+  get isLarge(): boolean {
+    return this.groups[0].size * this.groups.length > CACHED_ENTRIES;
+  }
+
+  /** Brings the entries of the first `count` hashes into the processor's cache. */
+  prefetch(hashes: Int32Array, count: number): void {
+    const { groups, range, ahead } = this;
+    for (let i = 0; i < count; i++) ahead[i] = groups[(hashes[i] % range.total) - range.first]?.firstIn(hashes[i]);
+    for (let i = 0; i < count; i++) if (ahead[i]?.hash !== hashes[i]) ahead[i] = ahead[i]?.next;
+    prefetchContents(ahead, 0, count);
+    ahead.fill(undefined, 0, count);
   }
 
   remove(entry: Entry): void {

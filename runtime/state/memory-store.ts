@@ -5,8 +5,9 @@ import { type Block, BLOCK_BYTES, sealBlock } from './block.ts';
 import { type Entry, writeEntry } from './entry.ts';
 import type { KeyGroup } from './key-group.ts';
 import { KeyedStore, type Rewrite, type StoreSnapshot } from './keyed-store.ts';
+import { prefetchContents } from './prefetch.ts';
 
-const STEP_ENTRIES = 256;
+const STEP_ENTRIES = 128;
 
 /** A group that the running snapshot has yet to finish. */
 interface OwedGroup {
@@ -114,6 +115,7 @@ export class MemoryStore extends KeyedStore {
   private saveSome(entries: Entry[], next: number, owed: OwedGroup): number {
     const end = Math.min(entries.length, next + STEP_ENTRIES);
     const enoughBytes = owed.encoder.length + (64 << 10);
+    prefetchContents(entries, next, end);
     for (; next < end && owed.encoder.length < enoughBytes; next++) {
       const entry = entries[next];
       if (entry.next !== entry) this.save(entry, owed);

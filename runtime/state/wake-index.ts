@@ -1,4 +1,5 @@
 import { type Entry, type TimeDomain, Wake } from './entry.ts';
+import { PREFETCH_ENTRIES, prefetchContents } from './prefetch.ts';
 
 const NEVER = new Wake(NaN);
 
@@ -58,7 +59,10 @@ export class WakeIndex {
   takeDue(limit: number): Entry | undefined {
     while (this.earliest <= limit) {
       const wake = (this.first ??= this.buckets.get(this.earliest)!);
-      const entry = wake.entries!.pop();
+      const entries = wake.entries!;
+      const { length } = entries;
+      if (length > 0 && length % PREFETCH_ENTRIES === 0) prefetchContents(entries, length - PREFETCH_ENTRIES, length);
+      const entry = entries.pop();
       if (entry === undefined) {
         this.buckets.delete(wake.time);
         if (wake === this.last) this.last = NEVER;

@@ -1,5 +1,5 @@
 import type { Flow } from '../exchange/flow.ts';
-import { createPump, InChannel } from '../exchange/in-channel.ts';
+import { createPump, InChannel, type LookAhead } from '../exchange/in-channel.ts';
 import { Frame, type SlotNetwork } from '../exchange/network.ts';
 import { LocalOutChannel, type OutChannel, RemoteOutChannel } from '../exchange/out-channel.ts';
 import type { Push } from '../operators/operator.ts';
@@ -38,7 +38,7 @@ export class Channels {
     return [...bySlot.values()];
   }
 
-  incoming(edge: Edge, flow: Flow, push: Push): InChannel[] {
+  incoming(edge: Edge, flow: Flow, push: Push, lookAhead: LookAhead | undefined): InChannel[] {
     const { network } = this;
     const pump = createPump(flow, push);
     const bySlot = new Map<number, InChannel>();
@@ -49,7 +49,7 @@ export class Channels {
         ends
           ? ends.out!.credit(wanted)
           : network.send(sender, Frame.credit, edge.index, Uint8Array.of(wanted >> 8, wanted));
-      bySlot.set(sender, new InChannel(flow, pump, credit));
+      bySlot.set(sender, new InChannel(flow, pump, lookAhead, credit));
       if (ends) ends.in = bySlot.get(sender);
     }
     return [...bySlot.values()];

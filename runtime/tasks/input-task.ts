@@ -38,7 +38,9 @@ export class InputTask extends Task {
     this.inputs = edges
       .flatMap((edge) => {
         const push = tapped(taps.in, operator.input(edge.input, edge.keyOf));
-        return this.host.inChannels(edge, this.flow, push).map((channel) => ({ edge, channel }));
+        return this.host
+          .inChannels(edge, this.flow, push, operator.lookAhead(edge.keyOf))
+          .map((channel) => ({ edge, channel }));
       })
       .map((input, index) => ({ ...input, index, ended: false, probes: [] }));
     this.openInputs = this.inputs.filter(({ edge }) => !edge.feedback).length;

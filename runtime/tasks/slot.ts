@@ -90,7 +90,7 @@ export class Slot {
       keyedOperators: graph.nodes.filter((node) => node.keyed).length,
       createClock: () => createClock(wake),
       outChannels: (edge, flow) => channels.outgoing(edge, flow),
-      inChannels: (edge, flow, push) => channels.incoming(edge, flow, push),
+      inChannels: (...ends) => channels.incoming(...ends),
       tell: (node, subtask, message) => this.network.send(subtask, Frame.message, node.index, encodeValue(message)),
       fail: (error, node) => this.fail(error, node),
       acked: (id, parts) => this.acked(id, parts),

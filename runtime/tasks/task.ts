@@ -1,6 +1,6 @@
 import { Mark } from '../exchange/batch.ts';
 import { Flow } from '../exchange/flow.ts';
-import type { InChannel } from '../exchange/in-channel.ts';
+import type { InChannel, LookAhead } from '../exchange/in-channel.ts';
 import type { OutChannel } from '../exchange/out-channel.ts';
 import { Access, type Push } from '../operators/operator.ts';
 import { Chain } from './chain.ts';
@@ -15,7 +15,7 @@ export interface TaskHost extends SlotServices {
   wake(): void;
   createClock(): TaskClock;
   outChannels(edge: Edge, flow: Flow): OutChannel[];
-  inChannels(edge: Edge, flow: Flow, push: Push): InChannel[];
+  inChannels(edge: Edge, flow: Flow, push: Push, lookAhead: LookAhead | undefined): InChannel[];
   acked(checkpointId: number, parts: SnapshotPart[]): void;
   declined(checkpointId: number, error: unknown): void;
   finished(): void;

@@ -2,6 +2,7 @@
 // entry's value is number, accumulator, number, accumulator for its slices, in order.
 import { copyValue } from '../../codec/copy.ts';
 import { hashKey } from '../../codec/key.ts';
+import type { LookAhead } from '../../exchange/in-channel.ts';
 import type { Entry } from '../../state/entry.ts';
 import type { EntryHandler } from '../keyed.ts';
 import type { Any, Push, Site } from '../operator.ts';
@@ -38,6 +39,10 @@ export class SlicedWindowOperator extends WindowOperator {
       const slices = entry.value as unknown[];
       if (at >= 0) slices[at] = slices[at] === undefined ? acc : this.fold.merge!(slices[at], acc);
     };
+  }
+
+  override lookAhead(keyOf: ((value: Any) => unknown) | undefined): LookAhead | undefined {
+    return super.lookAhead(this.combined ? ({ key }: Partial) => key : keyOf);
   }
 
   protected handler(input: number): EntryHandler {
