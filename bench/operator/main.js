@@ -1,5 +1,5 @@
 // What the operator's work costs a job, and what idle jobs cost the operator. docs/operating.md has the method.
-//   test/cluster/run -- node bench/operator/main.js [pauses | idle]
+//   [ROUNDS=1] test/cluster/run -- node bench/operator/main.js [pauses | idle]
 import { cpus, loadavg } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { pathOf } from '../../operator/kubernetes/resources.ts';
@@ -7,7 +7,7 @@ import { api, installOperator, leader, scrape } from '../../test/cluster/support
 import { counterJob, expectExact, outputOf } from '../../test/cluster/support/counter.ts';
 import { Namespace, verdictOf } from '../../test/cluster/support/namespace.ts';
 
-const ROUNDS = 3;
+const ROUNDS = Number(process.env.ROUNDS ?? 3);
 const IDLE_JOBS = 500;
 /** Longer than two watches, so that their renewal is part of it. */
 const IDLE_MS = 70_000;
@@ -59,7 +59,7 @@ async function pauses() {
   const changes = {
     'no change': () => sleep(5000),
     upgrade: (round) => settle({ job: { params: { label: `v${round + 2}` } } }),
-    'rescale (1 to 3 to 2 to 1)': (round) => settle({ parallelism: [3, 2, 1][round] }),
+    'rescale (1 to 3 to 2 to 1)': (round) => settle({ parallelism: [3, 2, 1][round % 3] }),
     'image that cannot be pulled': async (round) => {
       await namespace.patch('j', { image: `localhost/missing:${round}`, upgrade: { timeout: '6s' } });
       await namespace.waitFor('j', 'Stalled');
