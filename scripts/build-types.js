@@ -3,6 +3,9 @@ import { createRequire } from 'node:module';
 
 const ts = createRequire(import.meta.url)('typescript');
 
+/** A user who has not installed a connector's client must still pass a check of all declarations. */
+const excuseAbsentPackages = (text) => text.replace(/^import .* from '(?!\.|node:)/gm, '// @ts-ignore\n$&');
+
 /** Writes declarations for `entries` and what they import. Finding type errors is left to `npm run typecheck`. */
 export function buildTypes(entries) {
   const { config } = ts.readConfigFile('tsconfig.json', ts.sys.readFile);
@@ -14,6 +17,6 @@ export function buildTypes(entries) {
     noCheck: true,
     stripInternal: true,
   });
-  const { diagnostics } = program.emit();
+  const { diagnostics } = program.emit(undefined, (path, text) => ts.sys.writeFile(path, excuseAbsentPackages(text)));
   if (diagnostics.length > 0) throw new Error(ts.formatDiagnostics(diagnostics, ts.createCompilerHost(options)));
 }

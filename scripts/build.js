@@ -1,11 +1,10 @@
 // Bundles the source into dist/. Few large files start faster than many small ones, in every process and thread.
 // `--types` also writes the type declarations, which take several times as long as all the rest.
 import { chmodSync, cpSync, existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
-import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 import { buildDashboard } from './build-dashboard.js';
 
-const { exports, bin } = JSON.parse(readFileSync('package.json', 'utf8'));
+const { exports, bin, dependencies, peerDependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
 const subpaths = Object.values(exports).flatMap((target) => target.default?.replace(/^\.\/dist\/|\.js$/g, '') ?? []);
 const programs = [
   'cli/main',
@@ -25,9 +24,8 @@ await build({
   chunkNames: 'chunks/[name]-[hash]',
   bundle: true,
   splitting: true,
-  packages: 'external',
-  // Bundled, the SQL parser's library loads in a tenth of the time, and its unused parts need no newer Node.
-  alias: { chevrotain: fileURLToPath(import.meta.resolve('chevrotain')) },
+  // So the SQL parser's library, a dev dependency, is bundled: it loads in a tenth of the time, and on any Node.
+  external: Object.keys({ ...dependencies, ...peerDependencies }),
   format: 'esm',
   platform: 'node',
   target: 'node20',
@@ -35,6 +33,7 @@ await build({
 });
 chmodSync(bin.millrace, 0o755);
 cpSync('cli/init/template', 'dist/template', { recursive: true });
+cpSync('node_modules/chevrotain/LICENSE.txt', 'dist/chevrotain-license.txt');
 await buildDashboard('dist/dashboard');
 
 if (process.argv.includes('--types')) {
