@@ -48,7 +48,7 @@ export class Tables {
     const statements = this.#parse({ text: sql });
     if (statements.length !== 1 || statements[0].kind !== 'query')
       throw invalid('query() takes one SELECT.', undefined, 'Use execute() for other statements.');
-    return new Table(this.#plan(statements[0].query), this.#context());
+    return this.#result(statements[0].query);
   }
 
   /** Names a stream or a list of objects. With `changelog`, each is a `{ kind, row }`. */
@@ -114,6 +114,13 @@ export class Tables {
 
   #plan(query: Query): Plan {
     return planQuery(bindQuery(query, this.#settings(), this.#names));
+  }
+
+  #result<Row>(query: Query): Table<Row> {
+    const plan = this.#plan(query);
+    const untyped = plan.fields.find((field) => field.type.kind === 'NULL');
+    if (untyped) throw invalid(`The column '${untyped.name}' is a NULL without a type.`, query.at, 'Write CAST(NULL AS …).');
+    return new Table(plan, this.#context());
   }
 
   #declare(declaration: Declaration): Declared {
@@ -205,7 +212,7 @@ export class Tables {
       case 'statementSet':
         return this.#insert(statement.inserts);
       case 'query': {
-        const table = new Table(this.#plan(statement.query), this.#context());
+        const table = this.#result(statement.query);
         (table.appendOnly ? table.toStream() : table.toChangelog()).print();
         this.#outputs++;
         return;

@@ -34,9 +34,8 @@ export function bindNumber({ text, at }: LiteralNode, negative = false): Express
   const magnitude = parseDecimal(text, fraction.length)!;
   const value = negative ? negate(magnitude) : magnitude;
   const fits = (bits: bigint) => fraction === '' && value >= -(2n ** bits) && value < 2n ** bits;
-  return literal(
-    value,
-    fits(31n) ? INT : fits(63n) ? BIGINT : decimal(Math.min(precision, MAX_PRECISION), fraction.length),
+  if (!text.includes('.') && !fits(63n)) throw invalid(`The number ${quoted(text)} is too large for a BIGINT.`, at, 'Add .0 to make it a DECIMAL.');
+ return literal(value, fits(31n) ? INT : fits(63n) ? BIGINT : decimal(Math.min(precision, MAX_PRECISION), fraction.length),
   );
 }
 

@@ -98,6 +98,8 @@ export function bindOverCalls(
     if (!ranks) step.node.calls.push(bindAggregateCall(call, bind, binder));
     results.set(call, reference((step.node.rank ?? step.node.calls.at(-1)!).column));
   }
+  const [, second] = steps.filter((step) => !step.node.rank);
+  if (second) throw unsupported('OVER with two different windows in one SELECT', second.node.at, 'Put one of them in a subquery.');
   // A rank goes last, so that a filter on it can make it a Top-N.
   const nodes = steps.map((step) => step.node).sort((a, b) => Number(!!a.rank) - Number(!!b.rank));
   return {

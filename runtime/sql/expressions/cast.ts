@@ -96,7 +96,7 @@ function textReader(to: Type, zone: Zone): Convert | undefined {
       return defined(parseTime, cut);
     case 'TIMESTAMP':
     case 'TIMESTAMP_LTZ':
-      return defined((text) => parseTimestamp(text.trim()), to.kind === 'TIMESTAMP' ? cut : chain(cut, zone.toInstant));
+      return defined((text) => parseTimestamp(text), to.kind === 'TIMESTAMP' ? cut : chain(cut, zone.toInstant));
     default:
       return undefined;
   }

@@ -106,7 +106,7 @@ export const csvCodec: Codec = {
     );
     const decode = (cells: string[]) => {
       try {
-        if (cells.length === fields.length || lenient) return convert(cells);
+        if (cells.length === fields.length || (lenient && cells.length < fields.length)) return convert(cells);
         throw dataError(
           `the row has ${cells.length} cells, but the table has ${fields.length} columns`,
           "Check the table's columns and 'csv.field-delimiter'.",

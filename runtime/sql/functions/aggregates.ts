@@ -12,7 +12,7 @@ import {
   isInteger,
   MAX_PRECISION,
   multisetOf,
-  rowOf,
+  sized,
   STRING,
   type Type,
   type Value,
@@ -39,6 +39,9 @@ export interface Aggregate {
   accumulator(retracting: boolean): Accumulator;
 }
 
+/** Flink declares this length, but does not keep to it. */
+const JSON_TEXT = sized('VARCHAR', 2000);
+
 const COUNTER: Accumulator<number> = {
   create: () => 0,
   add: (count) => count + 1,
@@ -47,12 +50,7 @@ const COUNTER: Accumulator<number> = {
   result: (count) => count,
 };
 
-export function count(args: Expression[]): Aggregate {
-  const fields = args.map(({ type }, index) => ({ name: `f${index}`, type }));
-  const value =
-    args.length > 1
-      ? strict('ROW OF ALL', args, rowOf(fields), (...values) => values)
-      : (args[0] ?? literal(true, BOOLEAN));
+function count([value = literal(true, BOOLEAN)]: Expression[]): Aggregate {
   return { name: 'COUNT', value, type: withNulls(BIGINT, false), accumulator: () => COUNTER };
 }
 
@@ -229,7 +227,7 @@ function objectOf(pairs: Value[][]): string {
 }
 
 export const AGGREGATE_FUNCTIONS = new Registry<Aggregate>({
-  COUNT: form('any*', count),
+  COUNT: form('any?', count),
   SUM: form('numeric', ([value]) => sum(value)),
   AVG: form('numeric', ([value]) => average(value)),
   MIN: bound(-1),
@@ -260,13 +258,13 @@ export const AGGREGATE_FUNCTIONS = new Registry<Aggregate>({
   })),
   JSON_ARRAYAGG: form('symbol any', ([onNull, value], site) => {
     const mode = constantOf(onNull, 'ON NULL', site);
-    return listing(`${site.name} ${mode}`, asJson(value), STRING, true, (texts) => arrayText(texts, mode));
+    return listing(`${site.name} ${mode}`, asJson(value), JSON_TEXT, true, (texts) => arrayText(texts, mode));
   }),
   JSON_OBJECTAGG: form('symbol string any', ([onNull, key, value], { name }) => {
     const pair = nullAware('JSON PAIR', [onNull, key, asJson(value)], row([key, key]).type, (mode, label, text) => {
       if (label === null) throw dataError('A key of JSON_OBJECTAGG is NULL.');
       return text === null && mode !== 'NULL ON NULL' ? null : [label, text ?? 'null'];
     });
-    return listing(name, pair, STRING, false, objectOf);
+    return listing(name, pair, JSON_TEXT, false, objectOf);
   }),
 });

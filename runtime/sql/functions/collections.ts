@@ -76,15 +76,10 @@ const ofAlike = (parameters: string, run: Implementation) =>
     return strict(site.name, all, all[0].type, run);
   });
 
-/** Keeps the items that are in `others`, or those that are not. Each of `others` counts once. */
+/** The distinct items that are in `others`, or those that are not. */
 function matched(items: Value[], others: Value[], keep: boolean): Value[] {
-  const counts = new Map<string, number>();
-  for (const key of others.map(identityOf)) counts.set(key, (counts.get(key) ?? 0) + 1);
-  return items.filter((each) => {
-    const left = counts.get(identityOf(each)) ?? 0;
-    counts.set(identityOf(each), left - 1);
-    return left > 0 === keep;
-  });
+  const known = new Set(others.map(identityOf));
+  return distinct(items).filter((each) => known.has(identityOf(each)) === keep);
 }
 
 function slice(array: Value[], start: number, end = array.length): Value[] {
@@ -122,7 +117,7 @@ export const COLLECTIONS: Functions = {
   ITEM: form('any any', item),
   CARDINALITY: [
     simple('array', INT, (array) => array.length),
-    form('any', (args, { name }) => (isMapLike(args[0].type) ? strict(name, args, INT, (map) => map.size) : undefined)),
+    simple('map', INT, (map) => map.size),
   ],
   ELEMENT: simple('array', elementOf, (array) => {
     if (array.length > 1) throw dataError(`ELEMENT was given an array of ${array.length} elements.`);
@@ -141,8 +136,8 @@ export const COLLECTIONS: Functions = {
   ARRAY_MAX: simple('array', elementOf, (array) => sort(array, false, false)[0] ?? null),
   ARRAY_CONCAT: ofAlike('array array*', (...arrays) => arrays.flat()),
   ARRAY_UNION: ofAlike('array array', (a, b) => distinct([...a, ...b])),
-  ARRAY_EXCEPT: ofAlike('array array', (a, b) => matched(a, b, false)),
-  ARRAY_INTERSECT: ofAlike('array array', (a, b) => distinct(matched(a, b, true))),
+  ARRAY_EXCEPT: ofAlike('array array', (a, b) => matched(a, b, false) ),
+  ARRAY_INTERSECT: ofAlike('array array', (a, b) => matched(a, b, true)),
   ARRAY_JOIN: form('array string string?', (args, { name }) => {
     if (!isString(elementOf(args[0].type))) return undefined;
     return strict(name, args, STRING, (array: Value[], separator, standIn) =>

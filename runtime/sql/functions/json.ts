@@ -79,7 +79,7 @@ function jsonQuery(args: Expression[], { name, type = STRING, at }: CallSite): E
           ? !Array.isArray(outcome.found)
           : wrapper.startsWith('WITH') && wrapper !== 'WITHOUT';
       const value = wraps ? [outcome.found] : outcome.found;
-      if (!asArray && !isScalar(value)) return jsonText(value);
+      if (!asArray && !isScalar(value)) return jsonText(value, true);
       if (Array.isArray(value)) return value.map((each) => (each === null ? null : scalarText(each)));
       empty &&= isScalar(value);
     }

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { dataError } from '../errors.ts';
+import { dataError, invalid } from '../errors.ts';
 import { cast, integerWrapper } from '../expressions/cast.ts';
 import {
   type Call,
@@ -24,7 +24,7 @@ import {
   type Type,
 } from '../types/types.ts';
 import * as exact from '../values/exact.ts';
-import { type CallSite, form, type Functions, simple, unify } from './registry.ts';
+import { type CallSite, form, type Functions, simple } from './registry.ts';
 
 const { absolute, bounded, divide, negate, parseDecimal, rescaler, tenTo, wrapLong } = exact;
 
@@ -51,14 +51,17 @@ export function decimalOperation(operator: string, a: Type, b: Type, result: Typ
 }
 
 export function arithmetic(operator: string, a: Expression, b: Expression, site: CallSite): Expression {
-  const common = commonType([a.type, b.type])!;
+  // Flink gives the type of the left side to FLOAT with DOUBLE.
+  const common = isFloating(a.type) && isFloating(b.type) ? a.type : commonType([a.type, b.type])!;
+  if (operator === '%' && isFloating(common)) throw invalid('The remainder is for exact numbers.', site.at, 'CAST to DECIMAL.');
   if (common.kind === 'DECIMAL') {
     const type = decimalResult(operator, a.type, b.type);
     return total(strict(operator, [a, b], type, decimalOperation(operator, a.type, b.type, type)));
   }
   if (isFloating(common)) {
     const round = common.kind === 'FLOAT' ? 'Math.fround' : '';
-    return total(inline(operator, unify([a, b], site), common, ([x, y]) => `${round}(${x} ${operator} ${y})`));
+    const args = [a, b].map((arg) => (isFloating(arg.type) ? arg : cast(arg, common, site.zone)));
+ return total(inline(operator, args, common, ([x, y]) => `${round}(${x} ${operator} ${y})`));
   }
   // A remainder is below its divisor, and so takes the divisor's type.
   const type = operator === '%' && isInteger(b.type) ? b.type : common;

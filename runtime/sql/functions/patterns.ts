@@ -34,7 +34,7 @@ const JAVA_TOKEN =
 /** Possessive quantifiers become greedy ones, which match the same text or more. */
 function translateJava(pattern: string): string {
   let inClass = false;
-  return pattern.replace(JAVA_TOKEN, (token, verbatim, p, property, hex, escaped) => {
+  return pattern.replace(JAVA_TOKEN, (token, verbatim, p, property, hex, escaped, offset: number) => {
     const set = (members: string, negated = false) => (inClass ? members : `[${negated ? '^' : ''}${members}]`);
     if (verbatim !== undefined) return escapeText(verbatim);
     if (hex) return `\\u{${hex}}`;
@@ -46,7 +46,8 @@ function translateJava(pattern: string): string {
     if (escaped) return ANCHORS[escaped] ?? (/\w/.test(escaped) && escaped !== '_' ? token : escapeText(escaped));
     if (inClass) {
       inClass = token !== ']';
-      return token;
+ // After a class such as \w, Java takes a hyphen for itself.
+ return token === '-' && /\\[wdsWDS]$/.test(pattern.slice(offset - 2, offset)) ? '\\-' : token;
     }
     inClass = token === '[';
     if (token === ']' || token === '}') return `\\${token}`;
@@ -59,7 +60,7 @@ const javaRegex = memoize((pattern): RegExp | null => {
   const [prefix = '', flags = ''] = /^\(\?([imsuU]+)\)/.exec(pattern) ?? [];
   const source = translateJava(pattern.slice(prefix.length));
   const compile = (mode: string) => orNull(() => new RegExp(source, `g${flags.replace(/u/gi, '')}${mode}`))();
-  // Unicode mode refuses a few things that Java allows, such as [\w-.].
+  // Unicode mode refuses a few things that Java allows, such as a brace that starts no count.
   return compile('u') ?? (/\\[pP]|\\u\{|\{(?!\d)/.test(source) ? null : compile(''));
 });
 
@@ -216,7 +217,7 @@ export const PATTERNS: Functions = {
     return regex && text.replace(regex, () => replacement);
   }),
   STR_TO_MAP: simple('string string? string?', mapOf(STRING, STRING), (text, between = ',', within = '=') => {
-    const pairs = splitBy(text, between).map((pair) => splitBy(pair, within, 2));
+    const pairs = (text ? splitBy(text, between) : []).map((pair) => splitBy(pair, within, 2));
     return new Map(pairs.map(([key, value]) => [key, value ?? null]));
   }),
   PARSE_URL: simple('string string string?', STRING, orNull(parseUrl)),

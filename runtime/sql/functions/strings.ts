@@ -143,7 +143,7 @@ export const STRINGS: Functions = {
     form('string string', concatenation),
     simple('bytes bytes', BYTES, (a, b) => new Uint8Array(Buffer.concat([a, b]))),
   ],
-  CONCAT: form('string string*', concatenation),
+  CONCAT: form('string string*', (args) => ({ ...concatenation(args), type: STRING })),
   CONCAT_WS: withNullArguments('string string*', STRING, (separator, ...parts) =>
     separator === null ? null : parts.filter((part) => part !== null).join(separator),
   ),
@@ -191,7 +191,7 @@ export const STRINGS: Functions = {
     simple('string string', BOOLEAN, (text, end) => text.endsWith(end)),
     simple('bytes bytes', BOOLEAN, (bytes, end) => latin1(bytes).endsWith(latin1(end))),
   ],
-  SPLIT: simple('string string', arrayOf(STRING), (text, separator) => (separator ? text.split(separator) : [...text])),
+  SPLIT: simple('string string', arrayOf(STRING), (text, separator) => (separator && text ? text.split(separator) : [...text])),
   SPLIT_INDEX: [
     simple('string string int', STRING, (text, separator, index) =>
       text ? (text.split(separator || /\s+/)[index] ?? null) : null,
@@ -220,7 +220,7 @@ export const STRINGS: Functions = {
     );
   }),
   ASCII: simple('string', INT, (text) => (text ? (Buffer.from(text.slice(0, 2))[0] << 24) >> 24 : 0)),
-  CHR: simple('integer', sized('CHAR', 1), (code) =>
+  CHR: simple('integer', STRING, (code) =>
     code < 0 ? '' : String.fromCharCode(Number(BigInt(code) & 255n)),
   ),
   HEX: simple('string', STRING, (text) => Buffer.from(text).toString('hex').toUpperCase()),

@@ -145,7 +145,9 @@ const rounding = (up: boolean) =>
       strict(zonedName(`${site.name} ${unit}`, zone), [value], type, (time) => {
         const millis = local(time);
         const floor = floorTo(unit, millis);
-        const rounded = up && floor !== millis ? floorTo(unit, millis, 1) : floor;
+        // For weeks and longer, Flink looks at the date alone.
+ const compared = UNIT_MILLIS[unit] <= DAY ? millis : floorTo('DAY', millis);
+ const rounded = up && floor !== compared ? floorTo(unit, millis, 1) : floor;
         return type.kind === 'DATE'
           ? Math.floor(rounded / DAY)
           : type.kind === 'TIME'
@@ -319,8 +321,8 @@ export const TIMES: Functions = {
   TO_DATE: [
     simple('string', DATE, (text) => calendar.parseDate(text) ?? null),
     simple('string string', DATE, (text, pattern) => {
-      const millis = toTimestamp(text, pattern);
-      return millis === null ? null : Math.floor(millis / DAY);
+      const millis = parseByPattern(text, pattern, true);
+ return millis === undefined ? null : Math.floor(millis / DAY);
     }),
   ],
   TO_TIMESTAMP: simple('string string?', TIMESTAMP, (text, pattern) => {
@@ -328,7 +330,8 @@ export const TIMES: Functions = {
     return millis && Math.floor(millis);
   }),
   TO_TIMESTAMP_LTZ: [
-    form('double int?', ([epoch, precision = literal(3, INT)], { name }) => {
+    form('numeric int?', ([given, precision = literal(3, INT)], { name }) => {
+ const epoch = cast(given.type.kind === 'DECIMAL' ? cast(given, BIGINT, UTC) : given, DOUBLE, UTC);
       const digits = precision.kind === 'literal' ? Math.min(9, Math.max(3, precision.value)) : 3;
       return strict(name, [epoch, precision], sized('TIMESTAMP_LTZ', digits), fromEpoch);
     }),

@@ -1,6 +1,7 @@
 // Moves each condition as far down as it can go. That gives joins their keys, and turns a bounded ROW_NUMBER into a
 // Top-N. Nothing moves below an aggregate, so that editing a filter above one leaves its state as it is.
 import { sizeOf } from '../binding/expressions.ts';
+import { unsupported } from '../errors.ts';
 import {
   type Column,
   columnOf,
@@ -94,12 +95,13 @@ function rankBounds(condition: Expression, rank: Column): [first: number, last: 
 }
 
 function asTop(node: Node<'over'>, conditions: Expression[]): Relation | undefined {
-  if (node.rank?.name !== 'ROW_NUMBER') return undefined;
+  if (!node.rank) return undefined;
   const rank = node.rank.column;
   const bounds = conditions.map((condition) => rankBounds(condition, rank));
   const first = Math.max(1, ...bounds.map((bound) => bound?.[0] ?? 1));
   const last = Math.min(...bounds.map((bound) => bound?.[1] ?? Infinity));
   if (last === Infinity) return undefined;
+ if (node.rank.name !== 'ROW_NUMBER') throw unsupported(`A Top-N by ${node.rank.name}`, node.at, 'Use ROW_NUMBER.');
   const { partition, order, at } = node;
   const top: Relation = { kind: 'top', input: pushFilters(node.input), partition, order, first, last, rank, at };
   return filtered(

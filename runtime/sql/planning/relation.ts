@@ -29,6 +29,8 @@ export interface WindowShape {
   offset: number;
   /** The zone whose clock the windows follow. */
   zone: Zone;
+ /** Written in GROUP BY, not in FROM. */
+ legacy?: boolean;
 }
 
 /** `mark` adds a column that says whether the left row has a match. */

@@ -7,7 +7,7 @@ import type { Node, Relation } from './relation.ts';
 
 export type Clock = 'event' | 'processing';
 
-export type Windows = Pick<Node<'windows'>, 'shape' | 'start' | 'end' | 'last'> & { clock: Clock };
+export type Windows = Pick<Node<'windows'>, 'shape' | 'start' | 'end' | 'last' | 'partition'> & { clock: Clock };
 
 export type Strategy =
   | {
@@ -68,9 +68,16 @@ function needsRetraction({ updatedBy }: Traits, node: Node<'aggregate'>): void {
     throw invalid(`${lacking.column.name} has no retract, which it needs for the updates of ${updatedBy}.`, node.at);
 }
 
+/** Sessions are whole only for a grouping by just the keys that they were made for. */
+function groupsWindows(input: Traits, keys: Column[]): boolean {
+  if (!byWindow(input, keys)) return false;
+  const { shape, start, end, last, partition } = input.windows!;
+  return shape.kind !== 'SESSION' || (includesAll(keys, partition) && includesAll([...partition, start, end, last], keys));
+}
+
 function ofAggregate(node: Node<'aggregate'>, input: Traits): Traits {
   needsRetraction(input, node);
-  if (!byWindow(input, node.keys)) {
+  if (!groupsWindows(input, node.keys)) {
     return {
       updatedBy: 'a GROUP BY without a window',
       paired: true,
@@ -80,6 +87,9 @@ function ofAggregate(node: Node<'aggregate'>, input: Traits): Traits {
     };
   }
   const { shape, start, end, last, clock } = input.windows!;
+  if (shape.kind === 'HOP' && shape.size % shape.step !== 0 && !shape.legacy) {
+    throw invalid('To be aggregated, the size of HOP must be a multiple of its slide.', node.at);
+  }
   const rest = node.keys.filter((key) => key !== start && key !== end && key !== last);
   const keys = (shape.kind === 'CUMULATE' ? [end] : [start, end, last]).map((column) => [...rest, column]);
   const times = new Map(node.keys.includes(last) ? [[last, clock]] : []);
@@ -103,7 +113,7 @@ function ofTop(node: Node<'top'>, input: Traits): Traits {
     const updatedBy = keepsLast ? 'keeping the last row of each key' : undefined;
     return { updatedBy, paired: true, keys, times: input.times, strategy: { name: 'Deduplicate', clock, keepsLast } };
   }
-  if (order.length === 0 && !input.updatedBy) return { ...input, windows: undefined, strategy: { name: 'Limit' } };
+  if ((order.length === 0 && !input.updatedBy) || last < first) return { ...input, updatedBy: undefined, windows: undefined, strategy: { name: 'Limit' } };
   return { updatedBy: rank ? 'a Top-N' : 'a LIMIT', paired: false, keys, times: NO_TIMES, strategy: { name: 'TopN' } };
 }
 
@@ -111,8 +121,7 @@ function ofOver(node: Node<'over'>, input: Traits): Traits {
   const [{ column, descending }] = node.order;
   const clock = input.times.get(column);
   const fix = 'For a Top-N, filter on ROW_NUMBER in an outer query, as in WHERE rn <= 10.';
-  if (node.rank && !clock)
-    throw unsupported(`${node.rank.name} on a stream, other than by a time attribute,`, node.at, fix);
+  
   if (node.order.length > 1 || descending)
     throw unsupported('OVER with any order but one column, ascending,', node.at, node.rank && fix);
   const strategy = { name: 'OverAggregate', clock } as const;
@@ -176,10 +185,10 @@ function ofJoin(node: Node<'join'>): Traits {
   const pairs = splitCondition(node).keys.map(({ sides }) => sides.map(columnOf));
   const equal = (part: 'start' | 'end') =>
     pairs.some(([a, b]) => a && a === left.windows?.[part] && b && b === right.windows?.[part]);
-  if (equal('start') && equal('end')) {
+  const [leftShape, rightShape] = [left, right].map((side) => JSON.stringify(side.windows?.shape));
+ if (equal('start') && equal('end') && leftShape === rightShape) {
     for (const side of [left, right]) [appendOnly, onEventTime].forEach((check) => check(side, 'A window join', node));
-    const [a, b] = [left, right].map((side) => JSON.stringify(side.windows!.shape));
-    if (a !== b) throw invalid('Both sides of a window join must use the same window.', node.at);
+    
     const { windows } = node.type === 'right' ? right : left;
     const times = new Map(
       [...left.times, ...right.times].filter(([column]) => column === windows!.last || column === right.windows!.last),
@@ -204,7 +213,9 @@ function ofJoin(node: Node<'join'>): Traits {
     const neverPadded = side === 0 ? !/right|full/.test(node.type) : /inner|right/.test(node.type);
     return once && neverPadded && columns[side].length === pairs.length ? keptBy(traits, columns[side]) : [];
   });
-  const own = /inner|semi/.test(node.type) ? undefined : /anti|mark/.test(node.type) ? 'a subquery' : 'an outer join';
+  // Flink counts the rows of an EXISTS that is not tied to the outer query, and a count updates.
+  const onlyAdds = node.type === 'inner' || (node.type === 'semi' && conjuncts(node.condition).length > 0);
+  const own = onlyAdds ? undefined : /semi|anti|mark/.test(node.type) ? 'a subquery' : 'an outer join';
   return {
     updatedBy: left.updatedBy ?? right.updatedBy ?? own,
     paired: false,
@@ -233,8 +244,10 @@ function derive(node: Relation): Traits {
   }
   const input = { ...traitsOf(node.input), strategy: undefined };
   switch (node.kind) {
-    case 'compute':
-      return input;
+    case 'compute': {
+      const clocks = [...node.definitions].filter(([, value]) => value.kind === 'call' && value.name === 'PROCTIME');
+      return { ...input, times: new Map([...input.times, ...clocks.map(([column]) => [column, 'processing'] as const)]) };
+    }
     case 'filter': {
       const read = [...columnsIn([node.condition])];
       return { ...input, paired: input.paired && input.keys.every((key) => includesAll(key, read)) };
@@ -245,13 +258,13 @@ function derive(node: Relation): Traits {
       const clock = input.times.get(node.time);
       if (!clock)
         throw invalid(`A window needs a time attribute, which '${node.time.name}' is not.`, node.at, NEEDS_TIME);
-      const { shape, start, end, last } = node;
+      const { shape, start, end, last, partition } = node;
       return {
         ...input,
         paired: false,
         keys: [],
         times: new Map([...input.times, [last, clock]]),
-        windows: { shape, start, end, last, clock },
+        windows: { shape, start, end, last, partition, clock },
       };
     }
     case 'sort':

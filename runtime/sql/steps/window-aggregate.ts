@@ -38,19 +38,13 @@ function withoutWindows(node: Relation, read: Set<Column>): { input: Relation; w
       ? { ...node, definitions: new Map([...node.definitions].filter(([column]) => read.has(column))) }
       : node;
   const below = withoutWindows(node.input, new Set([...read, ...columnsReadBy(step)]));
-  if (!below || (below.windows.shape.kind === 'SESSION' && node.kind !== 'compute')) return undefined;
+  // As in Flink, a row that WHERE drops is then no part of any session.
+ if (!below) return undefined;
   return { ...below, input: { ...step, input: below.input } };
 }
 
-function fitsDirectly(
-  { shape, partition }: Node<'windows'>,
-  { clock }: Windows,
-  keys: Column[],
-  calls: AggregateCall[],
-  updating: boolean,
-) {
-  if (shape.kind === 'SESSION')
-    return keys.length === new Set(partition).size && partition.every((column) => keys.includes(column));
+function fitsDirectly({ shape, clock }: Windows, calls: AggregateCall[], updating: boolean): boolean {
+  if (shape.kind === 'SESSION') return true;
   if (shape.kind === 'CUMULATE') return !updating && calls.every((call) => call.accumulator(false).merge);
   return shape.zone === UTC || clock === 'processing';
 }
@@ -87,7 +81,7 @@ export function windowAggregate(node: Node<'aggregate'>, needed: ReadonlySet<Col
   ];
   const read = columnsReadBy({ ...node, keys: plainKeys, calls });
   const below = withoutWindows(node.input, read);
-  const direct = below && fitsDirectly(below.windows, windows, plainKeys, calls, !!updatedBy) ? below : undefined;
+  const direct = below && fitsDirectly(windows, calls, !!updatedBy) ? below : undefined;
   if (!direct && clock === 'processing')
     throw unsupported('This aggregation of processing-time windows', node.at, 'Group right after the window function.');
 

@@ -47,7 +47,7 @@ export function textWriter(type: Type, zone: Zone): (value: Value) => string {
     case 'DATE':
       return formatDate;
     case 'TIME':
-      return (value) => formatTime(value, type.size);
+      return (value) => formatTime(value, type.size).replace(/(\.\d+?)0+$/, '$1');
     case 'TIMESTAMP':
       return (value) => formatTimestamp(value, type.size);
     case 'TIMESTAMP_LTZ':
