@@ -17,7 +17,7 @@ const isBid = (event: Event): event is Bid => event.kind === 'bid';
 const beats = (lot: Lot, bid: Offer) =>
   bid.price > lot.top && bid.dateTime >= lot.dateTime && bid.dateTime <= lot.expires;
 
-function nexmarkSource(events: number, seed: number, splits: number) {
+export function nexmarkSource(events: number, seed: number, splits: number) {
   return defineSource<Event, number>({
     splits: () => Array.from({ length: splits }, (_, split) => String(split)),
     *read(split, from = Number(split) * BLOCK) {
@@ -29,7 +29,7 @@ function nexmarkSource(events: number, seed: number, splits: number) {
 }
 
 /** Each subtask prints its share of the results and of the checksum; `compare` adds them up. */
-function checksumSink<T>(digest: (result: T) => number) {
+export function checksumSink<T>(digest: (result: T) => number) {
   return defineSink<T>(() => {
     let results = 0;
     let checksum = 0;
