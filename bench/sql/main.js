@@ -13,18 +13,34 @@ const JOBS = { stream: '../nexmark/jobs/nexmark.ts', sql: 'nexmark.ts' };
 const FEW = 1000;
 
 const text = (fallback) => ({ type: 'string', default: fallback });
-const { values } = parseArgs({ options: { only: text(Object.keys(MILLIONS).join()), rounds: text('3'), scale: text('1') } });
+const { values } = parseArgs({
+  options: { only: text(Object.keys(MILLIONS).join()), rounds: text('3'), scale: text('1') },
+});
 const here = (path) => join(import.meta.dirname, path);
 
 function run(job, query, events) {
   const storage = mkdtempSync(join(tmpdir(), 'sql-bench-'));
   const flags = `--parallelism 2 --checkpoint-interval 5s --port 0 --param query=${query} --param events=${events}`;
-  const command = [process.execPath, here('../../dist/cli/main.js'), 'run', here(JOBS[job]), '--storage', storage, ...flags.split(' ')];
-  const { output } = spawnSync('python3', [here('../nexmark/measure.py'), '600', ...command], { stdio: ['ignore', 'pipe', 'pipe', 'pipe'], encoding: 'utf8' });
+  const command = [
+    process.execPath,
+    here('../../dist/cli/main.js'),
+    'run',
+    here(JOBS[job]),
+    '--storage',
+    storage,
+    ...flags.split(' '),
+  ];
+  const { output } = spawnSync('python3', [here('../nexmark/measure.py'), '600', ...command], {
+    stdio: ['ignore', 'pipe', 'pipe', 'pipe'],
+    encoding: 'utf8',
+  });
   rmSync(storage, { recursive: true });
   const usage = JSON.parse(output[3]);
   if (usage.code !== 0) throw new Error(`${query} as ${job} failed:\n${output[2]}`);
-  const shares = output[1].trim().split('\n').map((line) => JSON.parse(line));
+  const shares = output[1]
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line));
   const total = (field) => shares.reduce((sum, share) => sum + share[field], 0) % 2 ** 32;
   return { ...usage, answer: `${total('results')} rows, checksum ${total('checksum')}` };
 }
@@ -41,8 +57,18 @@ for (const query of values.only.split(',')) {
   }
   const answers = new Set([...runs.stream.long, ...runs.sql.long].map((each) => each.answer));
   if (answers.size > 1) throw new Error(`${query} gave different answers: ${[...answers].join('; ')}`);
-  const [stream, sql] = [runs.stream, runs.sql].map(({ short, long }) => events / 1e6 / (best(long, 'cpu') - best(short, 'cpu')));
+  const [stream, sql] = [runs.stream, runs.sql].map(
+    ({ short, long }) => events / 1e6 / (best(long, 'cpu') - best(short, 'cpu')),
+  );
   const later = best(runs.sql.short, 'wall') - best(runs.stream.short, 'wall');
-  console.log([query.padEnd(5), stream.toFixed(1).padStart(10), sql.toFixed(1).padStart(29), (sql / stream).toFixed(2).padStart(5), later.toFixed(2).padStart(15)].join('  '));
+  console.log(
+    [
+      query.padEnd(5),
+      stream.toFixed(1).padStart(10),
+      sql.toFixed(1).padStart(29),
+      (sql / stream).toFixed(2).padStart(5),
+      later.toFixed(2).padStart(15),
+    ].join('  '),
+  );
 }
 console.log(`load average ${loadavg()[0].toFixed(1)}`);

@@ -21,7 +21,8 @@ const ROWTIME = "ts TIMESTAMP_LTZ(3) METADATA FROM 'rowtime', WATERMARK FOR ts A
 const CLOSING_TIME = 'ts AS TO_TIMESTAMP_LTZ(expires, 3), WATERMARK FOR ts AS SOURCE_WATERMARK()';
 
 const tumble = (table: string) => `TUMBLE(TABLE ${table}, DESCRIPTOR(ts), INTERVAL '10' SECOND)`;
-const sameWindow = (a: string, b: string) => `${a}.window_start = ${b}.window_start AND ${a}.window_end = ${b}.window_end`;
+const sameWindow = (a: string, b: string) =>
+  `${a}.window_start = ${b}.window_start AND ${a}.window_end = ${b}.window_end`;
 
 const QUERIES: Record<string, string> = {
   q0: 'SELECT auction, bidder, price, dateTime, extra FROM bid',
@@ -67,7 +68,9 @@ const QUERIES: Record<string, string> = {
 function digestOf(columns: readonly { name: string; type: string }[]): (row: Row) => number {
   const folded = columns.reduce((hash, { name, type }) => {
     const value = `row[${JSON.stringify(name)}]`;
-    return type === 'STRING' ? `text(${hash}, ${value})` : `int(${hash}, ${value}${type.startsWith('TIMESTAMP') ? '.getTime()' : ''})`;
+    return type === 'STRING'
+      ? `text(${hash}, ${value})`
+      : `int(${hash}, ${value}${type.startsWith('TIMESTAMP') ? '.getTime()' : ''})`;
   }, String(START));
   return new Function('int', 'text', `return (row) => ${folded};`)(int, text);
 }

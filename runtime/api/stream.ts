@@ -38,6 +38,14 @@ export type FlatMapFunction<In, Out> = (value: In, out: Collector<Out>) => Itera
 
 type Narrowed<T, Predicate> = Predicate extends (value: Any) => value is infer Subtype ? Extract<Subtype, T> : T;
 
+export interface MapOptions {
+  /** @internal The function neither changes nor keeps its input, and each output is new. The engine then copies neither. */
+  fresh?: boolean;
+}
+
+const accessOf = (options?: MapOptions) =>
+  options?.fresh ? { needs: Access.read, gives: Access.keep } : { needs: Access.change };
+
 const ONE_INPUT = { inputs: ['element'], broadcastInput: undefined };
 
 /** Nothing runs when a method is called: each adds an operator to the job. */
@@ -59,9 +67,9 @@ export class DataStream<T> extends OperatorHandle {
     return new DataStream(this.env, [{ node: this.env.drafts.add(spec, inputs) }], hasTimestamps);
   }
 
-  map<Out>(map: (value: T) => Out): DataStream<Out> {
+  map<Out>(map: (value: T) => Out, options?: MapOptions): DataStream<Out> {
     const step = mapStep(checkFunction(map, 'map'));
-    return this.through(statelessSpec('map', [map], [step], { needs: Access.change, gives: accessToResultOf(map) }));
+    return this.through(statelessSpec('map', [map], [step], { gives: accessToResultOf(map), ...accessOf(options) }));
   }
 
   /** The predicate must not change the record. */
@@ -72,9 +80,9 @@ export class DataStream<T> extends OperatorHandle {
     return this.through(statelessSpec('filter', [keeps], [step], { needs: Access.read, gives: 'input' }));
   }
 
-  flatMap<Out>(expand: FlatMapFunction<T, Out>): DataStream<Out> {
+  flatMap<Out>(expand: FlatMapFunction<T, Out>, options?: MapOptions): DataStream<Out> {
     const step = flatMapStep(checkFunction(expand, 'flatMap'));
-    return this.through(statelessSpec('flatMap', [expand], [step], { needs: Access.change }));
+    return this.through(statelessSpec('flatMap', [expand], [step], accessOf(options)));
   }
 
   /** After a restore, the calls that were in flight are made again. */

@@ -27,6 +27,7 @@ export class Tables {
   #set: Option[] = [];
   #configuration = DEFAULTS;
   #outputs = 0;
+  readonly #shown: string[] = [];
 
   /** @internal */
   constructor(env: Environment) {
@@ -41,6 +42,7 @@ export class Tables {
   /** @internal Gives how many outputs the catalog's statements have added so far. */
   runScript(script: Script): number {
     for (const statement of this.#parse(script)) this.#run(statement);
+    if (this.#shown.length > 0) this.#printShown();
     return this.#outputs;
   }
 
@@ -119,7 +121,8 @@ export class Tables {
   #result<Row>(query: Query): Table<Row> {
     const plan = this.#plan(query);
     const untyped = plan.fields.find((field) => field.type.kind === 'NULL');
-    if (untyped) throw invalid(`The column '${untyped.name}' is a NULL without a type.`, query.at, 'Write CAST(NULL AS …).');
+    if (untyped)
+      throw invalid(`The column '${untyped.name}' is a NULL without a type.`, query.at, 'Write CAST(NULL AS …).');
     return new Table(plan, this.#context());
   }
 
@@ -173,15 +176,23 @@ export class Tables {
     return `Sink(table=${table.name.text}${key.length > 0 ? `, key=[${key.map((column) => column.name).join(', ')}]` : ''})\n${explain(plan.relation, '  ')}`;
   }
 
-  /** Every process builds the job, so the text is printed by a step that runs once and has no state. */
   #show(text: string): void {
-    const printing = defineSink(
-      ({ subtask }) => (subtask.attempt === 0 && text && process.stdout.write(`${text}\n`), { write() {} }),
-    );
-    const id = this.#context().operators.numbered('sql:Show');
-    const nothing = this.#env.source(defineSource({ name: 'Show', splits: () => [], read: () => [] }));
-    nothing.uid(id).setParallelism(1).sink(printing).uid(`${id}:print`).name('print').setParallelism(1);
+    this.#shown.push(text && `${text}\n`);
     this.#outputs++;
+  }
+
+  /** Every process builds the job, so a sink prints the text, once. A source of its own would be state to restore. */
+  #printShown(): void {
+    const text = this.#shown.splice(0).join('');
+    const { operators } = this.#context();
+    const id = operators.numbered('sql:Show');
+    const noSplits = defineSource({ name: 'Show', splits: () => [], read: () => [] });
+    const nothing = operators.someSource?.filter(() => false) ?? this.#env.source(noSplits).uid(id);
+    const printing = defineSink(({ subtask }) => {
+      if (subtask.index === 0 && subtask.attempt === 0) process.stdout.write(text);
+      return { write() {} };
+    });
+    nothing.sink(printing).uid(`${id}:print`).name('print');
   }
 
   #run(statement: Statement): void {

@@ -17,7 +17,12 @@ test('a SQL job runs from its manifest alone, and keeps its open window through 
   await produce(topic, orders(0, 90));
   const [job] = readResources(MANIFEST);
   Object.assign(job.spec.job.params, { topic, brokers: KAFKA_BROKER, database: `jdbc:mysql://${HOST}:3306/millrace` });
-  const secret = { apiVersion: 'v1', kind: 'Secret', metadata: { name: 'mysql' }, stringData: { MYSQL_PASSWORD: 'millrace' } };
+  const secret = {
+    apiVersion: 'v1',
+    kind: 'Secret',
+    metadata: { name: 'mysql' },
+    stringData: { MYSQL_PASSWORD: 'millrace' },
+  };
 
   await namespace.apply(secret, job);
   await namespace.until('the first minute', async () => (await revenue()).length === 2);

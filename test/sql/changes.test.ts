@@ -4,7 +4,10 @@ import { expect, test } from 'vitest';
 import { rowsOf } from './support.ts';
 
 const small = fc.option(fc.integer({ min: 0, max: 3 }), { freq: 6 });
-const history = fc.array(fc.tuple(fc.record({ k: small, v: small }), fc.option(fc.nat(), { freq: 2 })), { minLength: 8, maxLength: 25 });
+const history = fc.array(fc.tuple(fc.record({ k: small, v: small }), fc.option(fc.nat(), { freq: 2 })), {
+  minLength: 8,
+  maxLength: 25,
+});
 
 /** A step with a number first takes back one of the rows that are there. */
 function play(steps) {
@@ -31,7 +34,9 @@ test.each([
     fc.asyncProperty(history, history, async (...histories) => {
       const played = histories.map(play);
       const views = (part) => (catalog) =>
-        ['l', 'r'].forEach((name, side) => catalog.createView(name, played[side][part], 'k INT, v INT', { changelog: part === 'changes' }));
+        ['l', 'r'].forEach((name, side) =>
+          catalog.createView(name, played[side][part], 'k INT, v INT', { changelog: part === 'changes' }),
+        );
       expect(await rowsOf(views('changes'), query, { parallelism: 2 })).toEqual(await rowsOf(views('live'), query));
     }),
     { seed: 1, numRuns: 4, endOnFailure: true },

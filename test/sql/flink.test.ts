@@ -12,4 +12,6 @@ describe.each([...readCases('test/sql/cases/first.jsonl'), ...onTaxis])('$name',
   if (!answer.error) test('across a restore', () => runAcrossRestore(answer));
 });
 
-test.skipIf(onTaxis.length > 0)('the cases on taxi trips', ({ skip }) => skip(`They read outside data, and ${SHARED} is absent.`));
+test.skipIf(onTaxis.length > 0)('the cases on taxi trips', ({ skip }) =>
+  skip(`They read outside data, and ${SHARED} is absent.`),
+);

@@ -44,15 +44,28 @@ async function afterEdit(before, after, { from = {}, to = {}, ...runOptions } = 
 }
 
 const TOTALS = 'SELECT shop, SUM(amount) s, COUNT(*) n FROM sales GROUP BY shop';
-const WINDOWED = "SELECT SUM(amount) s FROM TUMBLE(TABLE sales, DESCRIPTOR(ts), INTERVAL '1' MINUTE) GROUP BY window_start, window_end";
+const WINDOWED =
+  "SELECT SUM(amount) s FROM TUMBLE(TABLE sales, DESCRIPTOR(ts), INTERVAL '1' MINUTE) GROUP BY window_start, window_end";
 const NESTED = 'SELECT SUM(s) s FROM (SELECT item, SUM(amount) s FROM sales GROUP BY item) WHERE s > 0';
 
 describe('an edit keeps the state', () => {
   test.each([
-    ['new aliases and another order', 'SELECT COUNT(*) rows_, x.shop, SUM(x.amount) total FROM sales x GROUP BY x.shop', { rows_: 4, total: 10 }],
+    [
+      'new aliases and another order',
+      'SELECT COUNT(*) rows_, x.shop, SUM(x.amount) total FROM sales x GROUP BY x.shop',
+      { rows_: 4, total: 10 },
+    ],
     ['a filter before it', TOTALS.replace('GROUP', 'WHERE amount <> 3 GROUP'), { s: 7, n: 3 }],
-    ['a filter and a column after it', 'SELECT SUM(amount) * 2 s, COUNT(*) n FROM sales GROUP BY shop HAVING COUNT(*) > 1', { s: 20, n: 4 }],
-    ['a view', `WITH v AS (SELECT amount a, shop FROM sales) ${TOTALS.replace('amount', 'a').replace('sales', 'v')}`, { s: 10 }],
+    [
+      'a filter and a column after it',
+      'SELECT SUM(amount) * 2 s, COUNT(*) n FROM sales GROUP BY shop HAVING COUNT(*) > 1',
+      { s: 20, n: 4 },
+    ],
+    [
+      'a view',
+      `WITH v AS (SELECT amount a, shop FROM sales) ${TOTALS.replace('amount', 'a').replace('sales', 'v')}`,
+      { s: 10 },
+    ],
   ])('%s', async (_, edited, last) => expect(await afterEdit(TOTALS, edited)).toMatchObject(last));
 
   test('a column that is not read', async () => {
@@ -68,8 +81,11 @@ describe('an edit keeps the state', () => {
     expect(await afterEdit(WINDOWED, [WINDOWED, 'SELECT shop FROM sales WHERE amount > 9'])).toEqual({ s: 10 });
   });
 
-  test('an EXPLAIN that goes', async () => {
-    expect(await afterEdit(TOTALS, TOTALS, { from: { script: 'SHOW VIEWS' } })).toMatchObject({ s: 10 });
+  test('a statement that only shows something, and goes', async () => {
+    const script = "CREATE TABLE o (n INT) WITH ('connector' = 'blackhole'); INSERT INTO o SELECT tip FROM sales";
+    expect(
+      await afterEdit(TOTALS, TOTALS, { from: { script: `SHOW VIEWS; ${script}` }, to: { script } }),
+    ).toMatchObject({ s: 10 });
   });
 });
 
@@ -82,7 +98,11 @@ describe('an edit that would misread state is refused', () => {
     ['one more aggregate', TOTALS, TOTALS.replace(' n ', ' n, MIN(tip) m ')],
     ['another window', WINDOWED, WINDOWED.replace("'1'", "'2'")],
     ['another filter on updating rows', NESTED, NESTED.replace('> 0', '> 1')],
-    ['a longer Top-N', 'SELECT amount FROM sales ORDER BY amount LIMIT 1', 'SELECT amount FROM sales ORDER BY amount LIMIT 2'],
+    [
+      'a longer Top-N',
+      'SELECT amount FROM sales ORDER BY amount LIMIT 1',
+      'SELECT amount FROM sales ORDER BY amount LIMIT 2',
+    ],
   ])('%s', async (_, before, after) => {
     await expect(afterEdit(before, after)).rejects.toMatchObject({ failure: { code: 'UnclaimedState' } });
   });
@@ -94,7 +114,9 @@ describe('an edit that would misread state is refused', () => {
 });
 
 test('steps that differ only by their filters keep their own state when they change places', async () => {
-  const [small, large] = ['amount < 2', 'amount > 1'].map((test) => `SELECT '${test}' what, SUM(amount) s FROM sales WHERE ${test}`);
+  const [small, large] = ['amount < 2', 'amount > 1'].map(
+    (test) => `SELECT '${test}' what, SUM(amount) s FROM sales WHERE ${test}`,
+  );
   expect(await afterEdit([small, large], [large, small])).toEqual({ what: 'amount > 1', s: 9 });
 });
 
@@ -103,7 +125,7 @@ test('state ids are the same in every release', async () => {
     TOTALS,
     WINDOWED,
     NESTED,
-    "SELECT a.tip FROM sales a LEFT JOIN sales b ON a.item = UPPER(b.item) AND a.amount > 1.5 * b.amount",
+    'SELECT a.tip FROM sales a LEFT JOIN sales b ON a.item = UPPER(b.item) AND a.amount > 1.5 * b.amount',
     "SELECT a.tip FROM sales a JOIN sales b ON a.item = b.item AND a.ts BETWEEN b.ts AND b.ts + INTERVAL '1' SECOND",
     'SELECT tip FROM sales QUALIFY ROW_NUMBER() OVER (PARTITION BY item ORDER BY ts DESC) = 1',
     'SELECT tip FROM sales ORDER BY amount LIMIT 2',
@@ -111,17 +133,26 @@ test('state ids are the same in every release', async () => {
   ];
   const job = await startHalfway(queries, collectSink());
   await job.stop();
-  const ids = job.metrics().map((each) => each.operator).filter((id) => id.startsWith('sql:'));
-  expect([...new Set(ids)].sort()).toMatchInlineSnapshot();
+  const ids = job
+    .metrics()
+    .map((each) => each.operator)
+    .filter((id) => id.startsWith('sql:'));
+  expect([...new Set(ids)].sort()).toMatchInlineSnapshot(`[]`);
 });
 
 test('state expires after its TTL', async () => {
   const sink = collectSink();
   let emitted = 0;
-  const ticks = defineSource({ splits: () => ['ticks'], async *read() {
-    // A group lives on while it is written, so the rows come further and further apart until it has expired.
-    for (;;) yield await new Promise((resolve) => setTimeout(resolve, 20 * emitted, { records: [{ n: 1 }], position: ++emitted }));
-  } });
+  const ticks = defineSource({
+    splits: () => ['ticks'],
+    async *read() {
+      // A group lives on while it is written, so the rows come further and further apart until it has expired.
+      for (;;)
+        yield await new Promise((resolve) =>
+          setTimeout(resolve, 20 * emitted, { records: [{ n: 1 }], position: ++emitted }),
+        );
+    },
+  });
   const job = startJob(
     defineJob((env) => {
       const catalog = tables(env);

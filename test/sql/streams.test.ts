@@ -8,17 +8,43 @@ import { queryJob, rowsOf } from './support.ts';
 
 const ROWTIME = "ts TIMESTAMP_LTZ(3) METADATA FROM 'rowtime', WATERMARK FOR ts AS SOURCE_WATERMARK()";
 /** Each record's time is its `t`, and is at once the watermark. */
-const punctual = (env, records) => env.from(records, { eventTime: { timestamp: ({ t }) => t, watermark: (_, time) => time } });
+const punctual = (env, records) =>
+  env.from(records, { eventTime: { timestamp: ({ t }) => t, watermark: (_, time) => time } });
 
 async function streamed(build, options?) {
   const sink = collectSink();
-  const { metrics } = await runJob(defineJob((env) => build(tables(env), env).sink(sink)), options);
+  const { metrics } = await runJob(
+    defineJob((env) => build(tables(env), env).sink(sink)),
+    options,
+  );
   return { records: sink.records, late: metrics.reduce((sum, each) => sum + each.lateRecords, 0) };
 }
 
 test('values of every type go in and come out in the documented forms', async () => {
-  const schema = { big: 'BIGINT', small: 'BIGINT', d: 'DECIMAL(30, 2)', ts: 'TIMESTAMP(3)', day: 'DATE', time: 'TIME', b: 'BYTES', r: 'ROW<a ARRAY<INT>>', m: 'MAP<STRING, DOUBLE>', none: 'STRING' };
-  const row = { big: 2n ** 60n, small: 5, d: '12345678901234567890.10', ts: new Date(5), day: '2024-02-29', time: '01:02:03', b: Uint8Array.of(1), r: { a: [1, null] }, m: { k: 0.5 }, none: null };
+  const schema = {
+    big: 'BIGINT',
+    small: 'BIGINT',
+    d: 'DECIMAL(30, 2)',
+    ts: 'TIMESTAMP(3)',
+    day: 'DATE',
+    time: 'TIME',
+    b: 'BYTES',
+    r: 'ROW<a ARRAY<INT>>',
+    m: 'MAP<STRING, DOUBLE>',
+    none: 'STRING',
+  };
+  const row = {
+    big: 2n ** 60n,
+    small: 5,
+    d: '12345678901234567890.10',
+    ts: new Date(5),
+    day: '2024-02-29',
+    time: '01:02:03',
+    b: Uint8Array.of(1),
+    r: { a: [1, null] },
+    m: { k: 0.5 },
+    none: null,
+  };
   const { records } = await streamed((catalog) => {
     catalog.createView('t', [{ ...row, small: 5n, none: undefined }], schema);
     return catalog.query('SELECT * FROM t').toStream();
@@ -28,12 +54,16 @@ test('values of every type go in and come out in the documented forms', async ()
 
 test('a value that does not fit its column is named', async () => {
   const setUp = (catalog) => catalog.createView('t', [{ n: 1.5 }], 'n INT');
-  await expect(rowsOf(setUp, 'SELECT n FROM t')).rejects.toThrow("The column 'n' of 't' is the number '1.5', which is not a INT");
+  await expect(rowsOf(setUp, 'SELECT n FROM t')).rejects.toThrow(
+    "The column 'n' of 't' is the number '1.5', which is not a INT",
+  );
 });
 
 test('toStream refuses rows that update, and toChangelog gives each change', async () => {
   const counted = (catalog) => catalog.query("SELECT COUNT(*) n FROM (VALUES 'a', 'a') HAVING COUNT(*) < 9");
-  await expect(streamed((catalog) => counted(catalog).toStream())).rejects.toThrow(/update, because of a GROUP BY.*toChangelog/s);
+  await expect(streamed((catalog) => counted(catalog).toStream())).rejects.toThrow(
+    /update, because of a GROUP BY.*toChangelog/s,
+  );
   const { records } = await streamed((catalog) => counted(catalog).toChangelog());
   expect(records.map(({ kind, row }) => `${kind} ${row.n}`)).toEqual(['+I 1', '-U 1', '+U 2']);
 });
@@ -41,8 +71,19 @@ test('toStream refuses rows that update, and toChangelog gives each change', asy
 test('a changelog becomes a view, with or without a key', async () => {
   const change = (kind, id, n) => ({ kind, row: { id, n } });
   const view = (schema, changes) => (catalog) => catalog.createView('t', changes, schema, { changelog: true });
-  const retractions = view('id INT, n INT', [change('+I', 1, 5), change('+I', 2, 1), change('-U', 1, 5), change('+U', 1, 2)]);
-  const upserts = view('id INT PRIMARY KEY NOT ENFORCED, n INT', [change('+I', 1, 5), change('+U', 1, 2), change('+I', 2, 1), change('+I', 3, 9), change('-D', 3)]);
+  const retractions = view('id INT, n INT', [
+    change('+I', 1, 5),
+    change('+I', 2, 1),
+    change('-U', 1, 5),
+    change('+U', 1, 2),
+  ]);
+  const upserts = view('id INT PRIMARY KEY NOT ENFORCED, n INT', [
+    change('+I', 1, 5),
+    change('+U', 1, 2),
+    change('+I', 2, 1),
+    change('+I', 3, 9),
+    change('-D', 3),
+  ]);
   for (const setUp of [retractions, upserts]) {
     expect(await rowsOf(setUp, 'SELECT SUM(n) s, MAX(n) m FROM t', { parallelism: 3 })).toEqual([{ s: 3, m: 2 }]);
   }
@@ -60,8 +101,18 @@ describe('event time', () => {
   });
 
   test.each([
-    ['TUMBLE', "SELECT COUNT(*) n FROM TUMBLE(TABLE v, DESCRIPTOR(ts), INTERVAL '1' SECOND) GROUP BY window_start, window_end", [1, 1], 2],
-    ['CUMULATE', "SELECT COUNT(*) n FROM CUMULATE(TABLE v, DESCRIPTOR(ts), INTERVAL '1' SECOND, INTERVAL '2' SECOND) GROUP BY window_start, window_end", [1, 4], 0],
+    [
+      'TUMBLE',
+      "SELECT COUNT(*) n FROM TUMBLE(TABLE v, DESCRIPTOR(ts), INTERVAL '1' SECOND) GROUP BY window_start, window_end",
+      [1, 1],
+      2,
+    ],
+    [
+      'CUMULATE',
+      "SELECT COUNT(*) n FROM CUMULATE(TABLE v, DESCRIPTOR(ts), INTERVAL '1' SECOND, INTERVAL '2' SECOND) GROUP BY window_start, window_end",
+      [1, 4],
+      0,
+    ],
     ['OVER', 'SELECT COUNT(*) OVER (ORDER BY ts) n FROM v', [1, 2], 2],
   ])('%s counts the rows that are too late for it', async (_, query, counts, late) => {
     const result = await streamed((catalog, env) => {
@@ -73,10 +124,18 @@ describe('event time', () => {
 
   test('a window after an outer interval join loses no row', async () => {
     const { records, late } = await streamed((catalog, env) => {
-      catalog.createView('v', punctual(env, times(...Array.from({ length: 40 }, (_, index) => index * 500))), `t INT, ${ROWTIME}`);
+      catalog.createView(
+        'v',
+        punctual(env, times(...Array.from({ length: 40 }, (_, index) => index * 500))),
+        `t INT, ${ROWTIME}`,
+      );
       catalog.execute(`CREATE VIEW pairs AS SELECT a.ts FROM v a LEFT JOIN v b
         ON a.t + 3000 = b.t AND b.ts BETWEEN a.ts AND a.ts + INTERVAL '5' SECOND`);
-      return catalog.query("SELECT COUNT(*) n FROM TUMBLE(TABLE pairs, DESCRIPTOR(ts), INTERVAL '1' SECOND) GROUP BY window_start, window_end").toStream();
+      return catalog
+        .query(
+          "SELECT COUNT(*) n FROM TUMBLE(TABLE pairs, DESCRIPTOR(ts), INTERVAL '1' SECOND) GROUP BY window_start, window_end",
+        )
+        .toStream();
     });
     expect({ records, late }).toEqual({ records: Array(20).fill({ n: 2 }), late: 0 });
   });
@@ -102,10 +161,27 @@ test.each([
 });
 
 describe('functions in TypeScript', () => {
-  const product = { parameters: ['DOUBLE'], returns: 'DOUBLE', create: () => 1, add: (all, x) => all * x, result: (all) => all };
+  const product = {
+    parameters: ['DOUBLE'],
+    returns: 'DOUBLE',
+    create: () => 1,
+    add: (all, x) => all * x,
+    result: (all) => all,
+  };
   const setUp = (catalog) => {
-    catalog.createView('t', [{ s: 'a b', n: 2 }, { s: null, n: 3 }], 's STRING, n INT');
-    catalog.createFunction('shout', { parameters: ['STRING', 'DECIMAL(4, 1)'], returns: 'STRING', call: (s, d) => `${s}${d}!` });
+    catalog.createView(
+      't',
+      [
+        { s: 'a b', n: 2 },
+        { s: null, n: 3 },
+      ],
+      's STRING, n INT',
+    );
+    catalog.createFunction('shout', {
+      parameters: ['STRING', 'DECIMAL(4, 1)'],
+      returns: 'STRING',
+      call: (s, d) => `${s}${d}!`,
+    });
     catalog.createFunction('wrong', { parameters: [], returns: 'INT', call: () => 'one' });
     catalog.createTableFunction('words', {
       parameters: ['STRING'],
@@ -118,7 +194,13 @@ describe('functions in TypeScript', () => {
 
   test.each([
     ['SELECT SHOUT(s, n) x FROM t', [{ x: 'a b2.0!' }, { x: 'null3.0!' }]],
-    ['SELECT n, word, size FROM t, LATERAL TABLE(words(s))', [{ n: 2, word: 'a', size: 1 }, { n: 2, word: 'b', size: 1 }]],
+    [
+      'SELECT n, word, size FROM t, LATERAL TABLE(words(s))',
+      [
+        { n: 2, word: 'a', size: 1 },
+        { n: 2, word: 'b', size: 1 },
+      ],
+    ],
     ['SELECT w FROM t LEFT JOIN LATERAL TABLE(words(s)) AS x (w, l) ON TRUE', [{ w: 'a' }, { w: 'b' }, { w: null }]],
     ['SELECT product(n) p FROM t', [{ p: 6 }]],
     ['SELECT product2(s) p FROM (SELECT SUM(n) s FROM t)', [{ p: 5 }]],
@@ -139,8 +221,12 @@ numbers:
     n: INT
     twice: AS n * 2
   options: { connector: datagen, fields.n.kind: sequence, fields.n.start: 1, fields.n.end: '\${last}' }`;
-  expect(await rowsOf((catalog) => catalog.createTables(yaml), 'SELECT SUM(twice) s FROM numbers', { params: { last: 3 } })).toEqual([{ s: 12 }]);
-  await expect(rowsOf((catalog) => catalog.createTables('t: { colums: {} }'), 'SELECT 1')).rejects.toThrow("Did you mean 'columns'?");
+  expect(
+    await rowsOf((catalog) => catalog.createTables(yaml), 'SELECT SUM(twice) s FROM numbers', { params: { last: 3 } }),
+  ).toEqual([{ s: 12 }]);
+  await expect(rowsOf((catalog) => catalog.createTables('t: { colums: {} }'), 'SELECT 1')).rejects.toThrow(
+    "Did you mean 'columns'?",
+  );
 });
 
 test('a name or a literal never becomes code', async () => {
@@ -150,5 +236,10 @@ test('a name or a literal never becomes code', async () => {
     catalog.createView('t', [row], Object.fromEntries(names.map((name) => [name, 'STRING'])));
     return catalog.query("SELECT *, '\"); throw 1; // ''\\' || '*/' AS `a``b` FROM t").toStream();
   });
-  expect(Object.entries(records[0])).toEqual([['__proto__', null], ['constructor', null], ...Object.entries(row), ['a`b', "\"); throw 1; // '\\*/"]]);
+  expect(Object.entries(records[0])).toEqual([
+    ['__proto__', null],
+    ['constructor', null],
+    ...Object.entries(row),
+    ['a`b', '"); throw 1; // \'\\*/'],
+  ]);
 });

@@ -154,13 +154,13 @@ export class FromBinder {
     const { relation, entries } = this.#unnest(left, right, type === 'left');
     const condition = on ? this.#binder(entries).condition(on, 'ON') : TRUE;
     if (conjuncts(condition).length === 0) return { relation, entries };
-    if (type === 'left') throw unsupported('A left join with a table function on anything but TRUE', on!.at);
+    if (relation.kind === 'unnest' && relation.outer) return { relation: { ...relation, on: condition }, entries };
     return { relation: { kind: 'filter', input: relation, condition }, entries };
   }
 
   #lateral(left: Source, from: Extract<From, { kind: 'derived' }>): Source & { ties: Expression[] } {
     const query = this.#context.bindQuery(from.query, new Scope(left.entries, this.#outer));
-    const pulled = pullUp(query.relation, from.at);
+    const pulled = pullUp(query.relation, left.relation, from.at);
     const values = pulledFields(query, pulled);
     const entries = query.fields.map(({ name }, index) => ({ name, value: values[index] }));
     return { relation: pulled.relation, entries: aliased(entries, from.alias), ties: pulled.conditions };

@@ -125,7 +125,11 @@ export class Grouping {
     input = computation.over(input);
     if (window) {
       const node = windowsOver(input, window, windowArguments(window, ['TIMECOL']), [], binder);
-      input = { ...node, shape: { ...node.shape, legacy: true }, partition: window.name === 'SESSION' ? [...keys] : [] };
+      input = {
+        ...node,
+        shape: { ...node.shape, legacy: true },
+        partition: window.name === 'SESSION' ? [...keys] : [],
+      };
       keys.push(node.start, node.end, node.last);
       this.#window = { call: window, node };
     }

@@ -28,14 +28,17 @@ export function bindNumber({ text, at }: LiteralNode, negative = false): Express
     return literal(negative ? 0 - Number(text) : Number(text), DOUBLE);
   }
   const [whole, fraction = ''] = text.split('.');
-  const precision = Math.max(whole.replace(/^0+/, '').length, 1) + fraction.length;
+  const precision = whole.replace(/^0+(?=.)/, '').length + fraction.length;
   if (precision > MAX_PRECISION + 1)
     throw invalid(`The number ${quoted(text)} has more than ${MAX_PRECISION} digits.`, at);
   const magnitude = parseDecimal(text, fraction.length)!;
   const value = negative ? negate(magnitude) : magnitude;
   const fits = (bits: bigint) => fraction === '' && value >= -(2n ** bits) && value < 2n ** bits;
-  if (!text.includes('.') && !fits(63n)) throw invalid(`The number ${quoted(text)} is too large for a BIGINT.`, at, 'Add .0 to make it a DECIMAL.');
- return literal(value, fits(31n) ? INT : fits(63n) ? BIGINT : decimal(Math.min(precision, MAX_PRECISION), fraction.length),
+  if (!text.includes('.') && !fits(63n))
+    throw invalid(`The number ${quoted(text)} is too large for a BIGINT.`, at, 'Add .0 to make it a DECIMAL.');
+  return literal(
+    value,
+    fits(31n) ? INT : fits(63n) ? BIGINT : decimal(Math.min(precision, MAX_PRECISION), fraction.length),
   );
 }
 

@@ -69,7 +69,8 @@ export function bindOverCalls(
     if (!ranks && !isAggregate(call, binder.settings)) throw invalid(`${name} cannot be used with OVER.`, at);
     const window = resolveWindow(call.over!, named);
     if (window.orderBy.length === 0) throw invalid('On a stream, OVER needs an ORDER BY.', at);
-    if (ranks && (window.frame || call.args.length > 0)) throw invalid(`${name} takes no arguments and no frame.`, at);
+    if ((ranks || name === 'LAG') && window.frame) throw invalid(`${name} takes no frame.`, at);
+    if (ranks && call.args.length > 0) throw invalid(`${name} takes no arguments.`, at);
     const unit = window.frame?.unit ?? (name === 'ROW_NUMBER' ? 'rows' : 'range');
     const extent = extentOf(window, bind);
     const [partition, order] = [window.partitionBy.map(bind), window.orderBy.map((item) => bind(item.value))];
@@ -99,7 +100,12 @@ export function bindOverCalls(
     results.set(call, reference((step.node.rank ?? step.node.calls.at(-1)!).column));
   }
   const [, second] = steps.filter((step) => !step.node.rank);
-  if (second) throw unsupported('OVER with two different windows in one SELECT', second.node.at, 'Put one of them in a subquery.');
+  if (second)
+    throw unsupported(
+      'OVER with two different windows in one SELECT',
+      second.node.at,
+      'Put one of them in a subquery.',
+    );
   // A rank goes last, so that a filter on it can make it a Top-N.
   const nodes = steps.map((step) => step.node).sort((a, b) => Number(!!a.rank) - Number(!!b.rank));
   return {

@@ -11,7 +11,7 @@ import {
   TRUE,
 } from '../expressions/expression.ts';
 import { singleValue } from '../functions/aggregates.ts';
-import { and, caseOf, coalesce, compare, isNull, or } from '../functions/logic.ts';
+import { and, caseOf, coalesce, compare, isNull, or, same } from '../functions/logic.ts';
 import {
   type BoundQuery,
   columnsMadeIn,
@@ -46,24 +46,49 @@ const cannotPull = (at: Place) =>
   );
 
 /** Turns `inner = outer` conditions into keys, so that a grouping can run once for all outer rows. */
-function groupedBy({ relation, conditions }: Pulled, at: Place) {
+function groupedBy({
+  relation,
+  conditions,
+}: Pulled): { input: Relation; keys: Column[]; conditions: Expression[] } | undefined {
   const computation = new Computation();
   const keys: Column[] = [];
+  const isOuter = (value: Expression) => ![...columnsIn([value])].some((column) => columnsMadeIn(relation).has(column));
   const keyed = conditions.map((condition) => {
-    const isOuter = (value: Expression) =>
-      ![...columnsIn([value])].some((column) => columnsMadeIn(relation).has(column));
     if (isOuter(condition)) return condition;
-    if (condition.kind !== 'call' || !/^(=|SAME)$/.test(condition.name)) throw cannotPull(at);
+    if (condition.kind !== 'call' || !/^(=|SAME)$/.test(condition.name)) return undefined;
     const inner = condition.args.findIndex((arg) => readsOnly(arg, relation));
-    if (inner < 0 || !isOuter(condition.args[1 - inner])) throw cannotPull(at);
+    if (inner < 0 || !isOuter(condition.args[1 - inner])) return undefined;
     keys.push(computation.column(condition.args[inner]));
     return { ...condition, args: condition.args.with(inner, reference(keys.at(-1)!)) };
   });
-  return { input: computation.over(relation), keys, conditions: keyed };
+  return keyed.every((each) => each !== undefined)
+    ? { input: computation.over(relation), keys, conditions: keyed }
+    : undefined;
 }
 
-export function pullUp(node: Relation, at: Place): Pulled {
-  const inputs = inputsOf(node).map((input) => pullUp(input, at));
+/** For any other condition, the grouping runs once for each distinct value of the outer columns that it reads. */
+function groupedByOuterValues(
+  { relation, conditions }: Pulled,
+  outer: Relation,
+  at: Place,
+): NonNullable<ReturnType<typeof groupedBy>> {
+  const read = [...columnsIn(conditions)].filter((column) => !columnsMadeIn(relation).has(column));
+  if (!read.every((column) => columnsMadeIn(outer).has(column))) throw cannotPull(at);
+  const keys = read.map(({ name, type }) => ({ name, type }));
+  const copy: Relation = { kind: 'union', inputs: [outer], sources: [read], columns: keys };
+  const right: Relation = { kind: 'aggregate', input: copy, keys, calls: [], at };
+  const condition = substitute(and(conditions), new Map(read.map((column, index) => [column, reference(keys[index])])));
+  return {
+    input: { kind: 'join', type: 'inner', left: relation, right, condition, at },
+    keys,
+    conditions: read.map((column, index) =>
+      same(reference(column), reference(keys[index]), { name: '=', zone: UTC, at }),
+    ),
+  };
+}
+
+export function pullUp(node: Relation, outer: Relation, at: Place): Pulled {
+  const inputs = inputsOf(node).map((input) => pullUp(input, outer, at));
   const conditions = inputs.flatMap((input) => input.conditions);
   const deferred = new Map(inputs.flatMap((input) => [...input.deferred]));
   const relation = withInputs(
@@ -88,12 +113,15 @@ export function pullUp(node: Relation, at: Place): Pulled {
     }
     return { relation: { ...relation, definitions }, conditions, deferred };
   }
-  if ([...columnsReadBy(relation)].some((column) => !columnsMadeIn(relation).has(column))) throw cannotPull(at);
+  if (relation.kind !== 'union' && [...columnsReadBy(relation)].some((column) => !columnsMadeIn(relation).has(column)))
+    throw cannotPull(at);
   const throughLeft =
     relation.kind === 'join' && !/right|full/.test(relation.type) && inputs[1].conditions.length === 0;
+  if (relation.kind === 'union' && deferred.size > 0 && relation.sources.flat().some((column) => deferred.has(column)))
+    throw cannotPull(at);
   if (conditions.length === 0 || throughLeft || relation.kind === 'unnest') return { relation, conditions, deferred };
   if (relation.kind !== 'aggregate' && relation.kind !== 'top') throw cannotPull(at);
-  const { input, keys, conditions: keyed } = groupedBy(inputs[0], at);
+  const { input, keys, conditions: keyed } = groupedBy(inputs[0]) ?? groupedByOuterValues(inputs[0], outer, at);
   const grouped: Relation =
     relation.kind === 'top'
       ? { ...relation, input, partition: [...relation.partition, ...keys] }
@@ -106,9 +134,9 @@ export function pulledFields({ fields }: BoundQuery, { deferred }: Pulled): Expr
   return fields.map(({ column, type }) => deferred.get(column) ?? { kind: 'column', column, type });
 }
 
-function membership(node: Subquery, binder: ExpressionBinder, context: QueryContext) {
+function membership(node: Subquery, binder: ExpressionBinder, context: QueryContext, outer: Relation) {
   const query = context.bindQuery(node.query, binder.scope);
-  const pulled = pullUp(query.relation, node.at);
+  const pulled = pullUp(query.relation, outer, node.at);
   const { operand } = node;
   const operands = !operand ? [] : operand.kind === 'call' && operand.name === 'ROW' ? operand.args : [operand];
   if (operand && operands.length !== query.fields.length) {
@@ -119,7 +147,7 @@ function membership(node: Subquery, binder: ExpressionBinder, context: QueryCont
   }
   const fields = pulledFields(query, pulled);
   const equalities = operands.map((each, index) =>
-    compare('=', binder.bind(each), fields[index], binder.site('IN', node.at)),
+    compare(node.operator ?? '=', binder.bind(each), fields[index], binder.site('IN', node.at)),
   );
   const maybeEqual = equalities.map((equal) => (equal.type.notNull ? equal : or([equal, isNull(equal)])));
   return { right: pulled.relation, ties: pulled.conditions, equalities, maybeEqual };
@@ -148,7 +176,7 @@ export class SubqueryHost {
     if (node.kind !== 'subquery') return undefined;
     if (node.form === 'scalar') return this.#scalar(node, binder);
     const marked = (pick: 'equalities' | 'maybeEqual') => {
-      const test = membership(node, binder, this.#context);
+      const test = membership(node, binder, this.#context, this.relation);
       const mark = { name: 'matched', type: withNulls(BOOLEAN, false) };
       this.#join('mark', test.right, [...test.ties, ...test[pick]], node.at, mark);
       return { found: reference(mark), certain: test.equalities.every((equal) => equal.type.notNull) };
@@ -164,8 +192,9 @@ export class SubqueryHost {
     const conditions = parts.flatMap((part) => {
       const negated = part.kind === 'call' && part.name === 'NOT';
       const test = negated ? part.args[0] : part;
-      if (test.kind !== 'subquery' || test.form === 'scalar') return this.#finish(binder.condition(part, clause));
-      const { right, ties, equalities, maybeEqual } = membership(test, binder, this.#context);
+      if (test.kind !== 'subquery' || test.form === 'scalar' || test.operator)
+        return this.#finish(binder.condition(part, clause));
+      const { right, ties, equalities, maybeEqual } = membership(test, binder, this.#context, this.relation);
       this.#join(negated ? 'anti' : 'semi', right, [...ties, ...(negated ? maybeEqual : equalities)], test.at);
       return [];
     });
@@ -198,13 +227,13 @@ export class SubqueryHost {
     let below = relation;
     let late = value;
     for (; below.kind === 'compute'; below = below.input) late = substitute(late, below.definitions);
-    if (below.kind === 'aggregate') {
+    if (below.kind === 'aggregate' && pullUp(below, this.relation, at).conditions.length > 0) {
       const zeroed = (column: Column) =>
         coalesce([reference(column), literal(0, BIGINT)], { name: 'COALESCE', zone: UTC, at });
       const counts = below.calls.filter((call) => call.name === 'COUNT');
       [relation, value] = [below, substitute(late, new Map(counts.map(({ column }) => [column, zeroed(column)])))];
     }
-    const pulled = pullUp(relation, at);
+    const pulled = pullUp(relation, this.relation, at);
     this.#join('left', pulled.relation, pulled.conditions, at);
     return { ...substitute(value, pulled.deferred), type: withNulls(bound.fields[0].type) };
   }

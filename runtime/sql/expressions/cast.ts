@@ -113,7 +113,7 @@ function betweenTimes(from: Type, to: Type, zone: Zone): Convert | undefined {
   return chain(chain(toLocal, zoned(to, zone.toInstant)), cut);
 }
 
-export function lengthFitter(from: Type, to: Type): Convert {
+function lengthFitter(from: Type, to: Type): Convert {
   const fixed = to.kind === 'CHAR' || to.kind === 'BINARY';
   const fits = isString(from) === isString(to) && isBinary(from) === isBinary(to) && from.size <= to.size;
   if (to.size === MAX_LENGTH || (fixed ? from.kind === to.kind && from.size === to.size : fits)) return same;

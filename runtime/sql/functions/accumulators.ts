@@ -21,10 +21,10 @@ export interface Bag {
   values: Map<Value, Value> | null;
 }
 
-export const createBag = (type: Type): Bag => ({ counts: new Map(), values: isPrimitive(type) ? null : new Map() });
+const createBag = (type: Type): Bag => ({ counts: new Map(), values: isPrimitive(type) ? null : new Map() });
 
 /** Gives the count before the change. */
-export function changeCount({ counts, values }: Bag, value: Value, by: number): number {
+function changeCount({ counts, values }: Bag, value: Value, by: number): number {
   const key = values ? identityOf(value) : value;
   const before = counts.get(key) ?? 0;
   if (before + by > 0) {
@@ -37,7 +37,7 @@ export function changeCount({ counts, values }: Bag, value: Value, by: number): 
   return before;
 }
 
-export function entriesOf({ counts, values }: Bag): Iterable<[value: Value, count: number]> {
+function entriesOf({ counts, values }: Bag): Iterable<[value: Value, count: number]> {
   return values ? [...counts].map(([key, count]) => [values.get(key), count]) : counts;
 }
 

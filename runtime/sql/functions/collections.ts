@@ -115,10 +115,7 @@ export const COLLECTIONS: Functions = {
     );
   }),
   ITEM: form('any any', item),
-  CARDINALITY: [
-    simple('array', INT, (array) => array.length),
-    simple('map', INT, (map) => map.size),
-  ],
+  CARDINALITY: [simple('array', INT, (array) => array.length), simple('map', INT, (map) => map.size)],
   ELEMENT: simple('array', elementOf, (array) => {
     if (array.length > 1) throw dataError(`ELEMENT was given an array of ${array.length} elements.`);
     return array[0] ?? null;
@@ -136,7 +133,7 @@ export const COLLECTIONS: Functions = {
   ARRAY_MAX: simple('array', elementOf, (array) => sort(array, false, false)[0] ?? null),
   ARRAY_CONCAT: ofAlike('array array*', (...arrays) => arrays.flat()),
   ARRAY_UNION: ofAlike('array array', (a, b) => distinct([...a, ...b])),
-  ARRAY_EXCEPT: ofAlike('array array', (a, b) => matched(a, b, false) ),
+  ARRAY_EXCEPT: ofAlike('array array', (a, b) => matched(a, b, false)),
   ARRAY_INTERSECT: ofAlike('array array', (a, b) => matched(a, b, true)),
   ARRAY_JOIN: form('array string string?', (args, { name }) => {
     if (!isString(elementOf(args[0].type))) return undefined;

@@ -127,7 +127,7 @@ const isExactly = (name: string, value: Expression, wanted: boolean | null) =>
   special(name, [value], CERTAIN, ([x]) => `(${x} === ${wanted})`);
 
 export const isNull = (value: Expression): Expression => isExactly('IS NULL', value, null);
-export const isTrue = (value: Expression): Expression => isExactly('IS TRUE', value, true);
+const isTrue = (value: Expression): Expression => isExactly('IS TRUE', value, true);
 
 /** Takes conditions and results in turn, and last the result for when none holds. */
 export function caseOf(args: readonly Expression[], at?: Place, zone = UTC): Expression {
@@ -217,7 +217,13 @@ export const LOGIC: Functions = {
   NULLIF: form('any any', ([a, b], site) => caseOf([compare('=', a, b, site), literal(null, a.type), a], site.at)),
   GREATEST: extreme(1),
   LEAST: extreme(-1),
-  CAST: form('any', ([value], { type, zone, at }) => cast(value, type!, zone, at)),
+  CAST: form('any', ([value], { type, zone, at }) => {
+    const result = cast(value, type!, zone, at);
+    // A time attribute that is cast, even to its own type, is an ordinary column.
+    return result.kind === 'column' && isTemporal(result.type)
+      ? special('CAST', [result], result.type, ([x]) => x)
+      : result;
+  }),
   TRY_CAST: form('any', ([value], { type, zone, at }) => cast(value, type!, zone, at, true)),
   TYPEOF: form('any boolean?', ([value]) => literal(fullTypeName(value.type), STRING)),
 };

@@ -53,7 +53,8 @@ export function decimalOperation(operator: string, a: Type, b: Type, result: Typ
 export function arithmetic(operator: string, a: Expression, b: Expression, site: CallSite): Expression {
   // Flink gives the type of the left side to FLOAT with DOUBLE.
   const common = isFloating(a.type) && isFloating(b.type) ? a.type : commonType([a.type, b.type])!;
-  if (operator === '%' && isFloating(common)) throw invalid('The remainder is for exact numbers.', site.at, 'CAST to DECIMAL.');
+  if (operator === '%' && isFloating(common))
+    throw invalid('The remainder is for exact numbers.', site.at, 'CAST to DECIMAL.');
   if (common.kind === 'DECIMAL') {
     const type = decimalResult(operator, a.type, b.type);
     return total(strict(operator, [a, b], type, decimalOperation(operator, a.type, b.type, type)));
@@ -61,7 +62,7 @@ export function arithmetic(operator: string, a: Expression, b: Expression, site:
   if (isFloating(common)) {
     const round = common.kind === 'FLOAT' ? 'Math.fround' : '';
     const args = [a, b].map((arg) => (isFloating(arg.type) ? arg : cast(arg, common, site.zone)));
- return total(inline(operator, args, common, ([x, y]) => `${round}(${x} ${operator} ${y})`));
+    return total(inline(operator, args, common, ([x, y]) => `${round}(${x} ${operator} ${y})`));
   }
   // A remainder is below its divisor, and so takes the divisor's type.
   const type = operator === '%' && isInteger(b.type) ? b.type : common;

@@ -1,6 +1,6 @@
 // LIKE, SIMILAR TO, regular expressions in Java's dialect, and URLs.
 import { dataError, quoted } from '../errors.ts';
-import { arrayOf, BOOLEAN, INT, mapOf, STRING } from '../types/types.ts';
+import { arrayOf, BIGINT, BOOLEAN, INT, mapOf, STRING } from '../types/types.ts';
 import { memoize } from '../values/memo.ts';
 import { type Functions, orNull, simple } from './registry.ts';
 
@@ -46,8 +46,8 @@ function translateJava(pattern: string): string {
     if (escaped) return ANCHORS[escaped] ?? (/\w/.test(escaped) && escaped !== '_' ? token : escapeText(escaped));
     if (inClass) {
       inClass = token !== ']';
- // After a class such as \w, Java takes a hyphen for itself.
- return token === '-' && /\\[wdsWDS]$/.test(pattern.slice(offset - 2, offset)) ? '\\-' : token;
+      // After a class such as \w, Java takes a hyphen for itself.
+      return token === '-' && /\\[wdsWDS]$/.test(pattern.slice(offset - 2, offset)) ? '\\-' : token;
     }
     inClass = token === '[';
     if (token === ']' || token === '}') return `\\${token}`;
@@ -176,6 +176,13 @@ function urlDecode(text: string): string | null {
     .replace(/(?:%..)+/g, (run) => Buffer.from(run.replaceAll('%', ''), 'hex').toString());
 }
 
+/** In a short form such as 127.1, the last part is the last byte. */
+function addressNumber(text: string): number | null {
+  const parts = /^\d{1,3}(\.\d{1,3}){0,3}$/.test(text) ? text.split('.').map(Number) : [256];
+  if (parts.some((part) => part > 255)) return null;
+  return parts.reduce((sum, part, index) => sum + part * 256 ** (index === parts.length - 1 ? 0 : 3 - index), 0);
+}
+
 const allMatches = (text: string, pattern: string) => [...text.matchAll(new RegExp(javaRegex(pattern)!))];
 
 function extractAll(text: string, pattern: string, group = 1): (string | null)[] | null {
@@ -223,4 +230,8 @@ export const PATTERNS: Functions = {
   PARSE_URL: simple('string string string?', STRING, orNull(parseUrl)),
   URL_ENCODE: simple('string', STRING, (text) => new URLSearchParams([['', text]]).toString().slice(1)),
   URL_DECODE: simple('string', STRING, urlDecode),
+  INET_ATON: simple('string', BIGINT, addressNumber),
+  INET_NTOA: simple('integer', STRING, (number) =>
+    number >= 0 && number < 2 ** 32 ? [24, 16, 8, 0].map((shift) => (number >>> shift) & 255).join('.') : null,
+  ),
 };

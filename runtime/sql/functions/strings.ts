@@ -170,13 +170,13 @@ export const STRINGS: Functions = {
   ),
   LTRIM: trimming(true, false),
   RTRIM: trimming(false, true),
-  BTRIM: trimming(true, true),
+  BTRIM: simple('string string?', STRING, (text, marks = ' ') => trim(text, marks, true, true)),
   'SUBSTRING, SUBSTR': simple('string int int?', varying, substring),
   LEFT: simple('string int', varying, (text, count) => sliceCharacters(text, 0, Math.max(count, 0))),
   RIGHT: simple('string int', varying, (text, count) => (count <= 0 ? '' : sliceCharacters(text, -count))),
   'POSITION, LOCATE': simple('string string int?', INT, position),
   INSTR: simple('string string int? int?', INT, find),
-  OVERLAY: simple('string string int int?', STRING, overlay),
+  OVERLAY: simple('string string int int?', (a, b) => sized('VARCHAR', Math.min(MAX_LENGTH, a.size + b.size)), overlay),
   REPLACE: simple('string string string', STRING, (text: string, old, fresh) => text.replaceAll(old, () => fresh)),
   REPEAT: simple('string int', STRING, (text, count) => text.repeat(Math.max(count, 0))),
   REVERSE: simple('string', STRING, reverse),
@@ -191,7 +191,9 @@ export const STRINGS: Functions = {
     simple('string string', BOOLEAN, (text, end) => text.endsWith(end)),
     simple('bytes bytes', BOOLEAN, (bytes, end) => latin1(bytes).endsWith(latin1(end))),
   ],
-  SPLIT: simple('string string', arrayOf(STRING), (text, separator) => (separator && text ? text.split(separator) : [...text])),
+  SPLIT: simple('string string', arrayOf(STRING), (text, separator) =>
+    separator && text ? text.split(separator) : [...text],
+  ),
   SPLIT_INDEX: [
     simple('string string int', STRING, (text, separator, index) =>
       text ? (text.split(separator || /\s+/)[index] ?? null) : null,
@@ -220,9 +222,7 @@ export const STRINGS: Functions = {
     );
   }),
   ASCII: simple('string', INT, (text) => (text ? (Buffer.from(text.slice(0, 2))[0] << 24) >> 24 : 0)),
-  CHR: simple('integer', STRING, (code) =>
-    code < 0 ? '' : String.fromCharCode(Number(BigInt(code) & 255n)),
-  ),
+  CHR: simple('integer', STRING, (code) => (code < 0 ? '' : String.fromCharCode(Number(BigInt(code) & 255n)))),
   HEX: simple('string', STRING, (text) => Buffer.from(text).toString('hex').toUpperCase()),
   UNHEX: simple('string', BYTES, unhex),
   TO_BASE64: [

@@ -146,8 +146,8 @@ const rounding = (up: boolean) =>
         const millis = local(time);
         const floor = floorTo(unit, millis);
         // For weeks and longer, Flink looks at the date alone.
- const compared = UNIT_MILLIS[unit] <= DAY ? millis : floorTo('DAY', millis);
- const rounded = up && floor !== compared ? floorTo(unit, millis, 1) : floor;
+        const compared = UNIT_MILLIS[unit] <= DAY ? millis : floorTo('DAY', millis);
+        const rounded = up && floor !== compared ? floorTo(unit, millis, 1) : floor;
         return type.kind === 'DATE'
           ? Math.floor(rounded / DAY)
           : type.kind === 'TIME'
@@ -322,7 +322,7 @@ export const TIMES: Functions = {
     simple('string', DATE, (text) => calendar.parseDate(text) ?? null),
     simple('string string', DATE, (text, pattern) => {
       const millis = parseByPattern(text, pattern, true);
- return millis === undefined ? null : Math.floor(millis / DAY);
+      return millis === undefined ? null : Math.floor(millis / DAY);
     }),
   ],
   TO_TIMESTAMP: simple('string string?', TIMESTAMP, (text, pattern) => {
@@ -331,7 +331,7 @@ export const TIMES: Functions = {
   }),
   TO_TIMESTAMP_LTZ: [
     form('numeric int?', ([given, precision = literal(3, INT)], { name }) => {
- const epoch = cast(given.type.kind === 'DECIMAL' ? cast(given, BIGINT, UTC) : given, DOUBLE, UTC);
+      const epoch = cast(given.type.kind === 'DECIMAL' ? cast(given, BIGINT, UTC) : given, DOUBLE, UTC);
       const digits = precision.kind === 'literal' ? Math.min(9, Math.max(3, precision.value)) : 3;
       return strict(name, [epoch, precision], sized('TIMESTAMP_LTZ', digits), fromEpoch);
     }),

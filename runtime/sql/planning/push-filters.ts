@@ -101,7 +101,7 @@ function asTop(node: Node<'over'>, conditions: Expression[]): Relation | undefin
   const first = Math.max(1, ...bounds.map((bound) => bound?.[0] ?? 1));
   const last = Math.min(...bounds.map((bound) => bound?.[1] ?? Infinity));
   if (last === Infinity) return undefined;
- if (node.rank.name !== 'ROW_NUMBER') throw unsupported(`A Top-N by ${node.rank.name}`, node.at, 'Use ROW_NUMBER.');
+  if (node.rank.name !== 'ROW_NUMBER') throw unsupported(`A Top-N by ${node.rank.name}`, node.at, 'Use ROW_NUMBER.');
   const { partition, order, at } = node;
   const top: Relation = { kind: 'top', input: pushFilters(node.input), partition, order, first, last, rank, at };
   return filtered(

@@ -29,8 +29,8 @@ export interface WindowShape {
   offset: number;
   /** The zone whose clock the windows follow. */
   zone: Zone;
- /** Written in GROUP BY, not in FROM. */
- legacy?: boolean;
+  /** Written in GROUP BY, not in FROM. */
+  legacy?: boolean;
 }
 
 /** `mark` adds a column that says whether the left row has a match. */
@@ -42,8 +42,8 @@ interface Nodes {
   values: { columns: Column[]; rows: Value[][] };
   compute: { input: Relation; definitions: Map<Column, Expression> };
   filter: { input: Relation; condition: Expression };
-  /** A row for each element of `array`. If `outer`, an empty array gives one row with a null. */
-  unnest: { input: Relation; array: Expression; element: Column; position: Column; outer: boolean };
+  /** A row for each element of `array`. If `outer`, a row with no element for which `on` holds gets a null. */
+  unnest: { input: Relation; array: Expression; element: Column; position: Column; outer: boolean; on?: Expression };
   windows: {
     input: Relation;
     shape: WindowShape;
@@ -123,7 +123,7 @@ function usesOf(node: Relation): { makes: (Column | undefined)[]; reads: Express
     case 'filter':
       return { makes: [], reads: [node.condition] };
     case 'unnest':
-      return { makes: [node.element, node.position], reads: [node.array] };
+      return { makes: [node.element, node.position], reads: node.on ? [node.array, node.on] : [node.array] };
     case 'windows':
       return { makes: [node.start, node.end, node.last], reads: refer([node.time], node.partition) };
     case 'aggregate':
@@ -148,10 +148,10 @@ export const columnsReadBy = (node: Relation): Set<Column> => columnsIn(usesOf(n
 
 const made = new WeakMap<Relation, ReadonlySet<Column>>();
 
-/** Every column that the relation or anything below it makes. */
+/** Every column that the relation or anything below it makes. A union hides its inputs, which may be in use elsewhere. */
 export function columnsMadeIn(node: Relation): ReadonlySet<Column> {
   if (!made.has(node)) {
-    const below = inputsOf(node).flatMap((input) => [...columnsMadeIn(input)]);
+    const below = (node.kind === 'union' ? [] : inputsOf(node)).flatMap((input) => [...columnsMadeIn(input)]);
     made.set(node, new Set([...below, ...usesOf(node).makes.filter((column) => column !== undefined)]));
   }
   return made.get(node)!;

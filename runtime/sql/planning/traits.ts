@@ -72,7 +72,9 @@ function needsRetraction({ updatedBy }: Traits, node: Node<'aggregate'>): void {
 function groupsWindows(input: Traits, keys: Column[]): boolean {
   if (!byWindow(input, keys)) return false;
   const { shape, start, end, last, partition } = input.windows!;
-  return shape.kind !== 'SESSION' || (includesAll(keys, partition) && includesAll([...partition, start, end, last], keys));
+  return (
+    shape.kind !== 'SESSION' || (includesAll(keys, partition) && includesAll([...partition, start, end, last], keys))
+  );
 }
 
 function ofAggregate(node: Node<'aggregate'>, input: Traits): Traits {
@@ -107,13 +109,15 @@ function ofTop(node: Node<'top'>, input: Traits): Traits {
     const times = new Map([...input.times].filter(([column]) => column === input.windows!.last));
     return { ...input, keys, times, strategy: { name: 'WindowTopN' } };
   }
-  const clock = order.length === 1 ? input.times.get(order[0].column) : undefined;
+  const byTime = order.length > 0 ? input.times.get(order[0].column) : undefined;
+  const clock = order.length === 1 || (byTime === 'event' && !order[0].descending) ? byTime : undefined;
   if (rank && clock && last === 1 && first === 1 && !input.updatedBy) {
     const keepsLast = order[0].descending;
     const updatedBy = keepsLast ? 'keeping the last row of each key' : undefined;
     return { updatedBy, paired: true, keys, times: input.times, strategy: { name: 'Deduplicate', clock, keepsLast } };
   }
-  if ((order.length === 0 && !input.updatedBy) || last < first) return { ...input, updatedBy: undefined, windows: undefined, strategy: { name: 'Limit' } };
+  if ((order.length === 0 && !input.updatedBy) || last < first)
+    return { ...input, updatedBy: undefined, windows: undefined, strategy: { name: 'Limit' } };
   return { updatedBy: rank ? 'a Top-N' : 'a LIMIT', paired: false, keys, times: NO_TIMES, strategy: { name: 'TopN' } };
 }
 
@@ -121,7 +125,7 @@ function ofOver(node: Node<'over'>, input: Traits): Traits {
   const [{ column, descending }] = node.order;
   const clock = input.times.get(column);
   const fix = 'For a Top-N, filter on ROW_NUMBER in an outer query, as in WHERE rn <= 10.';
-  
+
   if (node.order.length > 1 || descending)
     throw unsupported('OVER with any order but one column, ascending,', node.at, node.rank && fix);
   const strategy = { name: 'OverAggregate', clock } as const;
@@ -186,9 +190,9 @@ function ofJoin(node: Node<'join'>): Traits {
   const equal = (part: 'start' | 'end') =>
     pairs.some(([a, b]) => a && a === left.windows?.[part] && b && b === right.windows?.[part]);
   const [leftShape, rightShape] = [left, right].map((side) => JSON.stringify(side.windows?.shape));
- if (equal('start') && equal('end') && leftShape === rightShape) {
+  if (equal('start') && equal('end') && leftShape === rightShape) {
     for (const side of [left, right]) [appendOnly, onEventTime].forEach((check) => check(side, 'A window join', node));
-    
+
     const { windows } = node.type === 'right' ? right : left;
     const times = new Map(
       [...left.times, ...right.times].filter(([column]) => column === windows!.last || column === right.windows!.last),
@@ -246,7 +250,10 @@ function derive(node: Relation): Traits {
   switch (node.kind) {
     case 'compute': {
       const clocks = [...node.definitions].filter(([, value]) => value.kind === 'call' && value.name === 'PROCTIME');
-      return { ...input, times: new Map([...input.times, ...clocks.map(([column]) => [column, 'processing'] as const)]) };
+      return {
+        ...input,
+        times: new Map([...input.times, ...clocks.map(([column]) => [column, 'processing'] as const)]),
+      };
     }
     case 'filter': {
       const read = [...columnsIn([node.condition])];

@@ -42,7 +42,10 @@ export const flattened = (origin: Origin): Origin => ({
 export const recordPart = (path: string, type: Type, label = path): Expression =>
   special(`@${label}`, [], type, () => path);
 
-type Loop = { array: Expression; element: Column; position?: Column; outer?: boolean };
+/** Compiled code changes no input, and nothing in SQL changes a value that its output shares. So no copy is needed. */
+const FRESH = { fresh: true };
+
+type Loop = { array: Expression; element: Column; position?: Column; outer?: boolean; on?: Expression };
 type Step = { filter: Expression } | Loop;
 
 /** Gives JavaScript for the record to emit. `read` gives that of an expression. */
@@ -103,7 +106,10 @@ export class Flow {
 
   /** A filter on plain rows can be edited freely. On updating rows it decides which retractions will come. */
   describe(): Meaning {
-    const loops = this.#loops().map((loop) => `${loop.outer ? 'outer ' : ''}loop ${this.meaningOf(loop.array)}`);
+    const loops = this.#loops().map(
+      (loop) =>
+        `${loop.outer ? 'outer ' : ''}loop ${this.meaningOf(loop.array)}${loop.on ? ` on ${this.meaningOf(loop.on)}` : ''}`,
+    );
     const filters = this.#steps
       .flatMap((step) => ('filter' in step ? `where ${this.meaningOf(step.filter)}` : []))
       .sort();
@@ -134,24 +140,28 @@ export class Flow {
         body += `if (${value} !== true) ${depth > 0 ? 'continue' : 'return'};\n`;
         continue;
       }
-      const [array, index] = [`a${depth}`, `i${depth++}`];
-      const length = step.outer ? `Math.max(${array}.length, 1)` : `${array}.length`;
-      body += `for (let ${array} = ${value} ?? [], ${index} = 0; ${index} < ${length}; ${index}++) {\n`;
+      const [array, index, found] = ['a', 'i', 'found'].map((name) => name + depth);
+      depth++;
+      // An outer loop that has found nothing goes one step past the end.
+      const more = `${index} < ${array}.length${step.outer ? ` || (${index} === ${array}.length && !${found})` : ''}`;
+      body += `for (let ${array} = ${value} ?? [], ${index} = 0, ${found} = false; ${more}; ${index}++) {\n`;
       bindings.set(step.element, `(${array}[${index}] ?? null)`);
-      if (step.position) bindings.set(step.position, `(${array}.length > 0 ? ${index} + 1 : null)`);
+      if (step.position) bindings.set(step.position, `(${index} < ${array}.length ? ${index} + 1 : null)`);
+      const holds = step.on ? read(step.on) : 'true';
+      if (step.outer) body += `if (${index} < ${array}.length && ${holds} !== true) continue; ${found} = true;\n`;
     }
     const record = shape(read, code);
     const restamp = stamp && !this.#stamps.some((known) => sameExpression(known, stamp)) ? read(stamp) : undefined;
     const { stream } = this.origin;
     if (this.#steps.length === 0 && !restamp && !code.usesContext) {
-      return stream.map<T>(code.compile('r', `${body}return ${record};`)).name('Calc');
+      return stream.map<T>(code.compile('r', `${body}return ${record};`), FRESH).name('Calc');
     }
     // The missing side of an outer join has no time.
     body += restamp ? `const time = ${restamp}, row = ${record};\n` : '';
     body += restamp ? 'if (time === null) out.collect(row); else out.collectAt(row, time);' : `out.collect(${record});`;
     const create = code.compileWithContext('r, out', body + '}'.repeat(depth));
     return (
-      code.usesContext ? stream.process<T>((ctx) => ({ element: create(ctx) })) : stream.flatMap<T>(create())
+      code.usesContext ? stream.process<T>((ctx) => ({ element: create(ctx) })) : stream.flatMap<T>(create(), FRESH)
     ).name('Calc');
   }
 

@@ -11,6 +11,8 @@ interface Claim {
 const registries = new WeakMap<Environment, Operators>();
 
 export class Operators {
+  /** Any source that a query reads. */
+  someSource: Origin['stream'] | undefined;
   readonly #claims = new Map<string, Claim>();
   readonly #built = new Map<string, Origin>();
   readonly #uses = new Map<string, number>();

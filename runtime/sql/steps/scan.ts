@@ -147,6 +147,7 @@ function open(table: Table, reader: Reader, context: BuildContext): Opened {
       : context.env.source(reader.source!(used), { eventTime }).name(name).uid(id);
     // Dealing the changes of a key out again would put them out of order.
     if (reader.parallelism && reader.changes === 'append') stream.setParallelism(reader.parallelism);
+    context.operators.someSource ??= stream;
     const origin = { stream, meaning: `table ${name}`, exact: id };
     variants.set(variant, { origin: reader.several ? flattened(origin) : origin, used });
   }

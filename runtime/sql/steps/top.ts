@@ -8,7 +8,7 @@ import { upperBound } from '../values/compare.ts';
 import { DELETE, INSERT, retracts, type Row, UPDATE_AFTER, UPDATE_BEFORE } from './changes.ts';
 import { type BuildContext, carriedFrom } from './context.ts';
 import { flattened, Flow, recordPart } from './flow.ts';
-import { Packed } from './packed.ts';
+import { type Comparator, Packed } from './packed.ts';
 import { findSorted } from './sorted.ts';
 import { keysWithin, lastMoment } from './windows.ts';
 
@@ -90,6 +90,7 @@ function windowTopN(rows: Rows, { first, last, order, ties }: Top, input: Packed
 function deduplicate(
   rows: Rows,
   { clock, keepsLast }: Extract<Strategy, { name: 'Deduplicate' }>,
+  breakTie: Comparator,
   ttl?: number,
 ): DataStream<Value> {
   return rows.process((ctx) => {
@@ -109,7 +110,7 @@ function deduplicate(
           state.set({ row: null, time });
         } else if (time < ctx.watermark) {
           ctx.countLate();
-        } else if (!kept || (kept.row && time < kept.time)) {
+        } else if (!kept || (kept.row && (time - kept.time || breakTie(row, kept.row)) < 0)) {
           state.set({ row, time });
           ctx.timers.eventTime(time);
         }
@@ -148,15 +149,17 @@ export function top(node: Top, needed: ReadonlySet<Column>, context: BuildContex
   const partition = name === 'WindowTopN' ? keysWithin(windows!, node.partition) : node.partition;
   const stamp =
     name === 'WindowTopN' ? lastMoment(windows!) : byTime?.clock === 'event' ? reference(order[0].column) : undefined;
-  const input = new Packed(flow, [...carried, ...partition, ...(byTime ? [] : sortColumns(order))], stamp);
+  const input = new Packed(flow, [...carried, ...partition, ...sortColumns(order.slice(byTime ? 1 : 0))], stamp);
   const keys = input.ordered(partition);
   const showsRank = rank !== undefined && needed.has(rank);
-  const kept = byTime ? `${byTime.keepsLast ? 'last' : 'first'} ${byTime.clock}` : input.describeOrder(order);
+  const kept = byTime
+    ? `${byTime.keepsLast ? 'last' : 'first'} ${byTime.clock} ${input.describeOrder(order.slice(1))}`
+    : input.describeOrder(order);
   const state = `by ${input.describeAll(keys)} keep ${kept} from ${node.first} to ${node.ties ? 'ties' : node.last}`;
   const { ttl } = context;
   const origin = context.operators.stateful(name, [input], state, `ttl ${ttl} rank ${showsRank}`, () => {
     const rows = input.keyedBy(keys);
-    if (byTime) return deduplicate(rows, byTime, ttl);
+    if (byTime) return deduplicate(rows, byTime, input.comparator(order.slice(1)), ttl);
     if (name === 'WindowTopN') return windowTopN(rows, node, input);
     return name === 'Limit' ? limit(rows, node) : topN(rows, node, input, showsRank, ttl);
   });

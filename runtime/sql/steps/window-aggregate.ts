@@ -39,7 +39,7 @@ function withoutWindows(node: Relation, read: Set<Column>): { input: Relation; w
       : node;
   const below = withoutWindows(node.input, new Set([...read, ...columnsReadBy(step)]));
   // As in Flink, a row that WHERE drops is then no part of any session.
- if (!below) return undefined;
+  if (!below) return undefined;
   return { ...below, input: { ...step, input: below.input } };
 }
 

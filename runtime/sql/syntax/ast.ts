@@ -41,7 +41,7 @@ export type Node =
   | { kind: 'field'; of: Node; name: string; at: Place }
   | { kind: 'literal'; form: LiteralForm; text: string; at: Place }
   | { kind: 'interval'; text: string; from: string; to?: string; precision?: number; at: Place }
-  | { kind: 'subquery'; form: 'scalar' | 'exists' | 'in'; query: Query; operand?: Node; at: Place }
+  | { kind: 'subquery'; form: 'scalar' | 'exists' | 'in'; query: Query; operand?: Node; operator?: string; at: Place }
   | { kind: 'table'; source: From; partitionBy: Node[]; at: Place };
 
 export interface OrderItem {

@@ -10,6 +10,15 @@ const PRECEDENCE = new Map<string | undefined, number>(
   ),
 );
 const [NEGATION, COMPARISON, UNARY] = [3, 5, 8];
+const OPPOSITES: Record<string, string> = {
+  '=': '<>',
+  '<>': '=',
+  '!=': '=',
+  '<': '>=',
+  '<=': '>',
+  '>': '<=',
+  '>=': '<',
+};
 const INTERVAL_UNIT = /^(YEAR|QUARTER|MONTH|WEEK|DAY|HOUR|MINUTE|SECOND)S?$/;
 const BARE_FUNCTION = /^(CURRENT_(DATE|TIME|TIMESTAMP)|LOCALTIME|LOCALTIMESTAMP)$/;
 
@@ -137,7 +146,6 @@ export abstract class ExpressionGrammar extends Grammar {
             CASE: () => this.#caseExpression(at),
             INTERVAL: () => this.#interval(at),
             EXISTS: () => ({ kind: 'subquery', form: 'exists', query: this.enclosed(() => this.subquery()), at }),
-            ALL: () => this.refuse('A comparison with ALL', 'Compare with a MAX or MIN subquery.'),
           },
           () => this.fail('an expression'),
         ),
@@ -278,19 +286,44 @@ export abstract class ExpressionGrammar extends Grammar {
       left.args.push(right);
       return left;
     };
+    const quantifies = () =>
+      level === COMPARISON && /^(ALL|ANY|SOME)$/.test(this.peek().key ?? '') && this.queryAhead(3);
     const negatable = (test: () => Node) => () => (this.accept('NOT') ? call('NOT', [test()], at) : test());
     const { key = '' } = this.peek();
-    return this.either([[() => this.peek().tokenType === Sign, () => (this.CONSUME(Sign), binary(key)())]], () =>
-      this.choose<Node>(
-        {
-          AND: connective('AND'),
-          OR: connective('OR'),
-          OVERLAPS: binary('OVERLAPS'),
-          IS: negatable(() => this.#test(left, at)),
-        },
-        negatable(() => this.#predicate(left, at)),
-      ),
+    return this.either(
+      [
+        [
+          () => this.peek().tokenType === Sign,
+          () => (this.CONSUME(Sign), this.either([[quantifies, () => this.#quantified(left, key, at)]], binary(key))),
+        ],
+      ],
+      () =>
+        this.choose<Node>(
+          {
+            AND: connective('AND'),
+            OR: connective('OR'),
+            OVERLAPS: binary('OVERLAPS'),
+            IS: negatable(() => this.#test(left, at)),
+          },
+          negatable(() => this.#predicate(left, at)),
+        ),
     );
+  }
+
+  /** `a < ALL (…)` is `NOT (a >= ANY (…))`, and `a = ANY (…)` is IN. */
+  #quantified(operand: Node, sign: string, at: Place): Node {
+    const all = this.oneOf('ALL', 'ANY', 'SOME') === 'ALL';
+    const operator = all ? OPPOSITES[sign] : sign.replace('!=', '<>');
+    const query = this.enclosed(() => this.subquery());
+    const any: Node = {
+      kind: 'subquery',
+      form: 'in',
+      operand,
+      operator: operator === '=' ? undefined : operator,
+      query,
+      at,
+    };
+    return all ? call('NOT', [any], at) : any;
   }
 
   #test(value: Node, at: Place): Node {

@@ -35,8 +35,7 @@ function commonOfTwo(a: Type, b: Type): Type | undefined {
   if (isString(a) && isString(b)) return sameLength ? a : sized('VARCHAR', size);
   if (isBinary(a) && isBinary(b)) return sameLength ? a : sized('VARBINARY', size);
   if (a.kind !== b.kind) {
-    if (![a, b].every((type) => isTimestamp(type) || type.kind === 'DATE')) return undefined;
-    return sized([a, b].some((type) => type.kind === 'TIMESTAMP_LTZ') ? 'TIMESTAMP_LTZ' : 'TIMESTAMP', size);
+    return isTimestamp(a) && isTimestamp(b) ? sized('TIMESTAMP_LTZ', size) : undefined;
   }
   if (a.children.length !== b.children.length) return undefined;
   const children = a.children.map((child, index) => commonType([child, b.children[index]]));

@@ -13,8 +13,7 @@ export function epochMillis(year: number, month: number, day: number): number {
 }
 
 export const dateOf = (millis: number): Date => new Date(Math.floor(millis));
-export const daysInMonth = (year: number, month: number): number =>
-  dateOf(epochMillis(year, month + 1, 0)).getUTCDate();
+const daysInMonth = (year: number, month: number): number => dateOf(epochMillis(year, month + 1, 0)).getUTCDate();
 export const microsOf = (millis: number): number => Math.min(999_999, Math.round(floorMod(millis, SECOND) * 1000));
 
 /** Cuts to `precision` digits of a second. It also gives equal microseconds equal bits, whatever sums led to them. */

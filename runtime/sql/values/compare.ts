@@ -1,4 +1,4 @@
-import { isPrimitive, type Type, type Value } from '../types/types.ts';
+import type { Value } from '../types/types.ts';
 import { asBuffer } from './text.ts';
 
 /** Text that is the same exactly for equal values of one type. It is part of stored keys, so it never changes. */
@@ -9,9 +9,6 @@ export function identityOf(value: Value): string {
   if (value instanceof Map) return `{${[...value].map(identityOf).sort().join()}}`;
   return `x${asBuffer(value).toString('hex')}`;
 }
-
-/** Gives what a Map or a Set can tell values apart by. */
-export const keyMaker = (type: Type): ((value: Value) => Value) => (isPrimitive(type) ? (value) => value : identityOf);
 
 /** Orders two values of one type. NULL comes first and NaN last. */
 export function compareValues(a: Value, b: Value): number {

@@ -17,6 +17,19 @@ export type Json = null | boolean | string | JsonNumber | Json[] | Map<string, J
 
 const SCALAR = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?|true|false|null/y;
 
+/** Flink reads a number as a BigDecimal, which writes an exponent in its own way. */
+function javaDecimalText(token: string): string {
+  const match = /^(-?)(\d+)\.?(\d*)e(.+)$/i.exec(token);
+  if (!match) return token;
+  const [, sign, whole, fraction, exponent] = match;
+  const digits = (whole + fraction).replace(/^0+(?=.)/, '');
+  const scale = fraction.length - Number(exponent);
+  const power = digits.length - 1 - scale;
+  if (scale >= 0 && power >= -6)
+    return sign + digits.padStart(scale + 1, '0').replace(new RegExp(`(?=\\d{${scale}}$)`), scale ? '.' : '');
+  return `${sign}${digits[0]}${digits.length > 1 ? '.' : ''}${digits.slice(1)}E${power < 0 ? '' : '+'}${power}`;
+}
+
 /** Throws a SyntaxError. */
 export function parseJson(text: string): Json {
   let index = 0;
@@ -56,7 +69,11 @@ export function parseJson(text: string): Json {
     SCALAR.lastIndex = index;
     const [token] = SCALAR.exec(text) ?? fail();
     index += token.length;
-    return token === 'null' ? null : token === 'true' || token === 'false' ? token === 'true' : new JsonNumber(token);
+    return token === 'null'
+      ? null
+      : token === 'true' || token === 'false'
+        ? token === 'true'
+        : new JsonNumber(javaDecimalText(token));
   };
   const result = value(0);
   return next() === undefined ? result : fail();

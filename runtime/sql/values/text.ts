@@ -10,7 +10,7 @@ export const bytesOf = (text: string, encoding: BufferEncoding = 'utf8'): Uint8A
   new Uint8Array(Buffer.from(text, encoding));
 
 /** As Java prints it: 1.0, 1.0E10. */
-export function formatDouble(value: number): string {
+function formatDouble(value: number): string {
   if (!Number.isFinite(value)) return String(value);
   if (value === 0) return Object.is(value, -0) ? '-0.0' : '0.0';
   const magnitude = Math.abs(value);

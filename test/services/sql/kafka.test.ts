@@ -41,7 +41,9 @@ test('keys, headers and timestamps go out and come back', async () => {
     headers MAP<STRING, BYTES> METADATA, position_ BIGINT METADATA FROM 'offset' VIRTUAL) WITH (${on(await createTopic())},
     'key.format' = 'json', 'key.fields' = 'k_id', 'key.fields-prefix' = 'k_', 'value.format' = 'csv',
     'value.fields-include' = 'EXCEPT_KEY', 'sink.delivery-guarantee' = 'exactly-once');`;
-  await runJob(sqlJob(`${table} INSERT INTO t VALUES (7, '=a,"b"', TO_TIMESTAMP_LTZ(1700000000123, 3), MAP['h', X'6869'])`));
+  await runJob(
+    sqlJob(`${table} INSERT INTO t VALUES (7, '=a,"b"', TO_TIMESTAMP_LTZ(1700000000123, 3), MAP['h', X'6869'])`),
+  );
   expect(await rowsOf(table, "SELECT k_id, note, at_, CAST(headers['h'] AS STRING) h, position_ FROM t")).toEqual([
     { k_id: 7, note: '=a,"b"', at_: '2023-11-14T22:13:20.123Z', h: 'hi', position_: 0 },
   ]);
@@ -54,15 +56,31 @@ test('upsert-kafka writes tombstones, and reads them as deletions', async () => 
   const counts = "SELECT w, COUNT(*) FROM (VALUES 'a', 'b', 'a', 'c', 'b', 'a') v (w) GROUP BY w HAVING COUNT(*) < 3";
   await runJob(sqlJob(`${table} INSERT INTO t ${counts}`), { parallelism: 2 });
   expect((await consume(topic, { metadata: true })).findLast(({ key }) => key === 'a').value).toBeNull();
-  expect(await rowsOf(table, 'SELECT SUM(n) total, COUNT(*) words FROM t', { parallelism: 3 })).toEqual([{ total: 3, words: 2 }]);
+  expect(await rowsOf(table, 'SELECT SUM(n) total, COUNT(*) words FROM t', { parallelism: 3 })).toEqual([
+    { total: 3, words: 2 },
+  ]);
 });
 
 test('debezium-json is read as a changelog, and written as one', async () => {
   const [input, output] = [await createTopic(), await createTopic()];
-  const [pen, dearPen, ink] = [{ id: 1, price: 2.5 }, { id: 1, price: 3 }, { id: 2, price: 7 }];
-  const changes = [{ op: 'r', after: pen }, { op: 'c', after: ink }, { op: 'u', before: pen, after: dearPen }, { op: 'd', before: ink }, null];
-  await produce(input, changes.map((change) => change && { ...change, source: { table: 'goods' } }));
-  const table = (name, topic, more = '') => `CREATE TABLE ${name} (id INT, price DECIMAL(5, 2) ${more}) WITH (${on(topic)}, 'format' = 'debezium-json');`;
+  const [pen, dearPen, ink] = [
+    { id: 1, price: 2.5 },
+    { id: 1, price: 3 },
+    { id: 2, price: 7 },
+  ];
+  const changes = [
+    { op: 'r', after: pen },
+    { op: 'c', after: ink },
+    { op: 'u', before: pen, after: dearPen },
+    { op: 'd', before: ink },
+    null,
+  ];
+  await produce(
+    input,
+    changes.map((change) => change && { ...change, source: { table: 'goods' } }),
+  );
+  const table = (name, topic, more = '') =>
+    `CREATE TABLE ${name} (id INT, price DECIMAL(5, 2) ${more}) WITH (${on(topic)}, 'format' = 'debezium-json');`;
   const withOrigin = table('goods', input, ", origin STRING METADATA FROM 'value.source.table' VIRTUAL");
   expect(await rowsOf(withOrigin, 'SELECT * FROM goods')).toEqual([{ id: 1, price: '3.00', origin: 'goods' }]);
   await runJob(sqlJob(`${table('goods', input)} ${table('copy', output)} INSERT INTO copy SELECT * FROM goods`));
@@ -74,14 +92,20 @@ test('a message that does not fit names its place, unless errors are ignored', a
   await produce(topic, ['{"n":1}', '{"n":"many"}', 'not json'], { format: lines() });
   const table = (more) => `CREATE TABLE t (n INT) WITH (${on(topic)}, 'format' = 'json' ${more});`;
   await expect(rowsOf(table(''), 'SELECT * FROM t')).rejects.toThrow(/offset 1.*the field 'n' is 'many'/s);
-  expect(await rowsOf(table(", 'json.ignore-parse-errors' = 'true'"), 'SELECT * FROM t')).toEqual([{ n: 1 }, { n: null }]);
+  expect(await rowsOf(table(", 'json.ignore-parse-errors' = 'true'"), 'SELECT * FROM t')).toEqual([
+    { n: 1 },
+    { n: null },
+  ]);
 });
 
 /** The rig has no schema registry, so this keeps schemas as Confluent's API does. */
 async function schemaRegistry() {
   const schemas = [];
   const server = createServer(async (request, response) => {
-    const stored = request.method === 'POST' ? { id: schemas.push((await readJson(request)).schema) } : { schema: schemas[request.url.split('/').at(-1) - 1] };
+    const stored =
+      request.method === 'POST'
+        ? { id: schemas.push((await readJson(request)).schema) }
+        : { schema: schemas[request.url.split('/').at(-1) - 1] };
     response.end(JSON.stringify(stored));
   });
   onTestFinished(() => void server.close());
@@ -93,10 +117,24 @@ test('avro-confluent keeps every type', async () => {
   const { schemas, url } = await schemaRegistry();
   const table = `CREATE TABLE t (big BIGINT NOT NULL, d DECIMAL(20, 3), ts TIMESTAMP(3), dt DATE, tags ARRAY<STRING>, r ROW<x DOUBLE>, m MAP<STRING, INT>, none_ INT)
     WITH (${on(await createTopic())}, 'format' = 'avro-confluent', 'avro-confluent.url' = '${url}');`;
-  const values = "9007199254740993, -12345678901234567.128, TIMESTAMP '2024-02-29 01:02:03.004', DATE '2024-02-29', ARRAY['a'], ROW(1.5e0), MAP['k', 1], NULL";
+  const values =
+    "9007199254740993, -12345678901234567.128, TIMESTAMP '2024-02-29 01:02:03.004', DATE '2024-02-29', ARRAY['a'], ROW(1.5e0), MAP['k', 1], NULL";
   await runJob(sqlJob(`${table} INSERT INTO t SELECT ${values}`));
-  expect(JSON.parse(schemas[0]).fields[2]).toEqual({ name: 'ts', type: ['null', { type: 'long', logicalType: 'timestamp-millis' }], default: null });
+  expect(JSON.parse(schemas[0]).fields[2]).toEqual({
+    name: 'ts',
+    type: ['null', { type: 'long', logicalType: 'timestamp-millis' }],
+    default: null,
+  });
   expect(await rowsOf(table, 'SELECT * FROM t')).toEqual([
-    { big: { bigint: '9007199254740993' }, d: '-12345678901234567.128', ts: '2024-02-29T01:02:03.004Z', dt: '2024-02-29', tags: ['a'], r: { x: 1.5 }, m: { k: 1 }, none_: null },
+    {
+      big: { bigint: '9007199254740993' },
+      d: '-12345678901234567.128',
+      ts: '2024-02-29T01:02:03.004Z',
+      dt: '2024-02-29',
+      tags: ['a'],
+      r: { x: 1.5 },
+      m: { k: 1 },
+      none_: null,
+    },
   ]);
 });
