@@ -69,11 +69,14 @@ export class RowFinder {
   }
 
   #afterClosingQuote(bytes: Buffer, at: number): number {
-    for (; at < bytes.length; at++) {
-      if (bytes[at] === this.#escape) at++;
-      else if (bytes[at] === this.#quote && bytes[++at] !== this.#quote) return at;
+    const { length } = bytes;
+    const [quote, escape] = [this.#quote, this.#escape];
+    for (; at < length; at++) {
+      const byte = bytes[at];
+      if (byte === escape) at++;
+      else if (byte === quote && bytes[++at] !== quote) return at;
     }
-    return bytes.length;
+    return length;
   }
 
   #quoteFrom(bytes: Buffer, at: number): number {
@@ -97,15 +100,34 @@ export class RowFinder {
   }
 }
 
+/** Rows mostly have the width of the one before, and an array that is made at its size is much cheaper than one that grows. */
+let lastWidth = 1;
+
+function splitPlain(text: string, delimiter: string): string[] {
+  const cells = new Array<string>(lastWidth);
+  let count = 0;
+  let at = 0;
+  for (let end; (end = text.indexOf(delimiter, at)) >= 0; at = end + delimiter.length)
+    cells[count++] = text.slice(at, end);
+  cells[count++] = text.slice(at);
+  if (count !== lastWidth) cells.length = lastWidth = count;
+  return cells;
+}
+
+function afterPadding(text: string, at: number, delimiter: string): number {
+  while (at < text.length && text.charCodeAt(at) === 32 && !text.startsWith(delimiter, at)) at++;
+  return at;
+}
+
 export function splitRow(text: string, { delimiter, quote, escape }: Dialect): string[] {
+  if (quote === '' || !text.includes(quote)) return splitPlain(text, delimiter);
   const cells: string[] = [];
-  const mayQuote = quote !== '' && text.includes(quote);
-  const mayEscape = mayQuote && escape !== '' && text.includes(escape);
-  const isPadding = (at: number) => text[at] === ' ' && !text.startsWith(delimiter, at);
+  const quoteCode = quote.charCodeAt(0);
+  const isQuote = (at: number) => at < text.length && text.charCodeAt(at) === quoteCode;
+  const mayEscape = escape !== '' && text.includes(escape);
   for (let at = 0; ; at += delimiter.length) {
-    let opening = at;
-    while (mayQuote && isPadding(opening)) opening++;
-    if (!mayQuote || text[opening] !== quote) {
+    const opening = afterPadding(text, at, delimiter);
+    if (!isQuote(opening)) {
       const end = text.indexOf(delimiter, at);
       cells.push(end < 0 ? text.slice(at) : text.slice(at, end));
       if (end < 0) return cells;
@@ -119,12 +141,11 @@ export function splitRow(text: string, { delimiter, quote, escape }: Dialect): s
       else at = text.indexOf(quote, at);
       if (at < 0 || at >= text.length) throw badValue(`the quote that opens cell ${cells.length + 1} is never closed`);
       cell += text.slice(copied, at);
-      if (text[at] === quote && text[at + 1] !== quote) break;
+      if (isQuote(at) && !isQuote(at + 1)) break;
       copied = at + 1;
     }
     cells.push(cell);
-    do at++;
-    while (isPadding(at));
+    at = afterPadding(text, at + 1, delimiter);
     if (at >= text.length) return cells;
     if (!text.startsWith(delimiter, at)) {
       throw badValue(

@@ -1,5 +1,5 @@
-// Kafka's record batch, format 2. It is read and written here because the library's general codec, with a bigint and
-// several objects for each record, is several times slower (bench/connectors/kafka.ts).
+// Kafka's record batch, format 2. It is read and written here, in place in one buffer, because the library's general
+// codec makes a bigint and several objects for each record. bench/connectors/kafka.ts compares the two.
 import { JobError } from '../../api/index.ts';
 import type { Library } from './cluster.ts';
 
