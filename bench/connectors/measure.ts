@@ -41,11 +41,11 @@ export async function compare(title, count, contenders, before = async () => {})
   }
 }
 
-/** Through the whole engine, with a checkpoint each second. */
-export const run = (build) =>
+/** Through the whole engine. */
+export const run = (build, checkpointInterval = '1s') =>
   runJob(
     defineJob((env) => void build(env)),
-    { checkpointInterval: '1s' },
+    { checkpointInterval },
   );
 
 export async function countFrom(source) {

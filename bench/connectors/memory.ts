@@ -11,7 +11,7 @@ import { batchedLoop, run, SCALE } from './measure.ts';
 const [input, output, buckets] = process.argv.slice(2);
 if (input) {
   const sink = fileSink({ path: output, format: json(), bucket: ({ id }) => String(id % buckets), roll: {} });
-  await run((env) => env.source(fileSource({ path: input, format: json() })).sink(sink));
+  await run((env) => env.source(fileSource({ path: input, format: json() })).sink(sink), '1m');
   console.log(Math.round(process.resourceUsage().maxRSS / 1024));
 } else {
   for (const [count, buckets] of [
