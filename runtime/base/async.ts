@@ -1,6 +1,9 @@
 /** Timers overflow past this, and then fire at once. */
 export const LONGEST_DELAY_MS = 2 ** 31 - 1;
 
+/** Node warns of a delay below zero. */
+export const timerDelay = (ms: number): number => Math.max(0, Math.min(ms, LONGEST_DELAY_MS));
+
 export interface Deferred<T> {
   promise: Promise<T>;
   resolve(value: T): void;

@@ -1,4 +1,4 @@
-import { type Deferred, deferred, LONGEST_DELAY_MS } from '../base/async.ts';
+import { type Deferred, deferred, timerDelay } from '../base/async.ts';
 import { type Failure, FailureError, JobError } from '../base/errors.ts';
 import { CheckpointProtocol, type ProtocolInput } from '../checkpoints/protocol.ts';
 import type { Deployment, SlotCommand, SlotEvent, SnapshotPart } from '../tasks/slot-protocol.ts';
@@ -78,7 +78,7 @@ export class Attempt<T> {
       });
       this.step({ kind: 'failed', id }, error);
     };
-    if (!this.error) this.timeout = setTimeout(timedOut, Math.min(timeoutMs, LONGEST_DELAY_MS));
+    if (!this.error) this.timeout = setTimeout(timedOut, timerDelay(timeoutMs));
     return this.unlessFailed(result.promise);
   }
 

@@ -1,4 +1,4 @@
-import { type Deferred, deferred, LONGEST_DELAY_MS } from '../base/async.ts';
+import { type Deferred, deferred, timerDelay } from '../base/async.ts';
 import { failureOf } from '../base/errors.ts';
 import { FENCED } from '../checkpoints/job-log.ts';
 import type { Log } from '../operators/context.ts';
@@ -91,7 +91,7 @@ export class CheckpointLoop {
 
   private async pause(ms: number): Promise<void> {
     this.woken = deferred();
-    const timer = setTimeout(this.woken.resolve, Math.min(ms, LONGEST_DELAY_MS));
+    const timer = setTimeout(this.woken.resolve, timerDelay(ms));
     await this.parts.attempt.unlessFailed(this.woken.promise).finally(() => clearTimeout(timer));
   }
 

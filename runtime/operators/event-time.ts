@@ -1,3 +1,4 @@
+import { timerDelay } from '../base/async.ts';
 import type { Activity } from '../exchange/batch.ts';
 import { type Any, Operator, type Push, type Site } from './operator.ts';
 import { checkTimestamp } from './user-function.ts';
@@ -35,7 +36,7 @@ export class AssignTimestampsOperator extends Operator {
       heldMs = backpressured + waiting;
       this.sawRecord = false;
       this.site.flow.wake();
-    }, idleAfter);
+    }, timerDelay(idleAfter));
   }
 
   input(): Push {

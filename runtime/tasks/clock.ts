@@ -1,4 +1,4 @@
-import { LONGEST_DELAY_MS } from '../base/async.ts';
+import { timerDelay } from '../base/async.ts';
 import type { Clock } from '../operators/operator.ts';
 
 export interface TaskClock extends Clock {
@@ -24,7 +24,7 @@ export function systemClock(wake: () => void): TaskClock {
           alarmAt = Infinity;
           wake();
         },
-        Math.min(time + 1 - now(), LONGEST_DELAY_MS),
+        timerDelay(time + 1 - now()),
       );
     },
     close: () => clearTimeout(timer),

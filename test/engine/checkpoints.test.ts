@@ -259,7 +259,8 @@ test('a run that has been replaced commits nothing more, and ends', async () => 
   await successor.checkpoint();
   log.add('main', 0);
   await eventually(() => old.metrics().find(({ operator }) => operator === 'collect').recordsIn).toBe(2);
-  await expect(old.checkpoint()).rejects.toThrow('Another coordinator has taken this job over');
+  // Its first try may fail sooner, if the successor's clean-up takes its upload away.
+  await eventually(() => old.checkpoint().catch(({ code }) => code)).toBe('Fenced');
   await expect(old.done).rejects.toMatchObject({ failure: { code: 'Fenced' } });
   await eventually(() => successor.metrics().find(({ operator }) => operator === 'collect').recordsIn).toBe(1);
   await successor.checkpoint();

@@ -1,4 +1,4 @@
-import { LONGEST_DELAY_MS } from '../../base/async.ts';
+import { timerDelay } from '../../base/async.ts';
 import { toMillis } from '../../base/duration.ts';
 import type { Source, SourceContext } from '../connector.ts';
 import { invalidSource, type SavedSplit } from './split.ts';
@@ -58,7 +58,7 @@ export class Enumerator {
     hands.forEach((hand, subtask) => (first || hand.length > 0) && assign(subtask, hand));
     const { discoverEvery } = this.source;
     if (discoverEvery === undefined) return;
-    const delay = Math.min(toMillis(discoverEvery, 'discoverEvery'), LONGEST_DELAY_MS);
+    const delay = timerDelay(toMillis(discoverEvery, 'discoverEvery'));
     this.timer = setTimeout(() => this.run(ctx, assign, false).catch(ctx.fail), delay);
   }
 
