@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
-import { basename, join, resolve } from 'node:path';
+import { join, resolve } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { programPath } from '../../runtime/base/paths.ts';
 
@@ -35,11 +35,13 @@ function run(cwd, ...args) {
   });
 }
 
+/** Like any reader of the output, it stays out of the hidden folders, which come and go. */
 function committed(folder) {
-  const files = existsSync(folder) ? readdirSync(folder, { recursive: true }) : [];
-  return files
-    .filter((file) => basename(file).startsWith('part-'))
-    .flatMap((file) => readFileSync(join(folder, file), 'utf8').split('\n').filter(Boolean));
+  return (existsSync(folder) ? readdirSync(folder, { withFileTypes: true }) : []).flatMap((entry) => {
+    const path = join(folder, entry.name);
+    if (entry.name.startsWith('.')) return [];
+    return entry.isDirectory() ? committed(path) : readFileSync(path, 'utf8').split('\n').filter(Boolean);
+  });
 }
 
 async function moreOutput(folder) {
