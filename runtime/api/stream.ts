@@ -96,9 +96,10 @@ export class DataStream<T> extends OperatorHandle {
   /** `setUp` runs once for each subtask. */
   process<Out>(
     setUp: (ctx: PlainContext) => Awaitable<Handlers<T, Out>>,
-    options: ProcessOptions = {},
+    { fresh, ...options }: ProcessOptions & MapOptions = {},
   ): DataStream<Out> {
-    return this.through(processSpec(setUp, options, { keyed: false, ...ONE_INPUT }));
+    const spec = processSpec(setUp, options, { keyed: false, ...ONE_INPUT });
+    return this.through(fresh ? { ...spec, ...accessOf({ fresh }) } : spec);
   }
 
   project<Field extends keyof T>(...fields: Field[]): DataStream<Pick<T, Field>> {

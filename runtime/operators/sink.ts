@@ -8,31 +8,39 @@ import { operatorStateOf } from './list-state.ts';
 import { Operator, type Push, type Site } from './operator.ts';
 
 const BATCH_RECORDS = 1024;
+const NO_RECORDS = Array.from({ length: BATCH_RECORDS }, (): unknown => undefined);
 const NO_TIMESTAMPS = Array.from({ length: BATCH_RECORDS }, () => NaN);
 
-/** Lists that are made at their likely size, since growing them costs more than filling them. */
+/** Lists that are made at their likely size and of their final kind, since a store that changes either is slow. */
 class Buffered {
   count = 0;
-  records: unknown[] = [];
-  timestamps: number[] = [];
+  records = NO_RECORDS.slice(0, 0);
+  timestamps = NO_TIMESTAMPS.slice(0, 0);
+
+  grow(): void {
+    for (let more = Math.max(16, this.count); more > 0; more--) {
+      this.records.push(undefined);
+      this.timestamps.push(NaN);
+    }
+  }
 
   take(): [records: unknown[], timestamps: number[]] {
     const { count, records, timestamps } = this;
-    records.length = timestamps.length = count;
-    const room = Math.min(BATCH_RECORDS, count + (count >> 2));
+    if (count < records.length) records.length = timestamps.length = count;
     this.count = 0;
-    this.records = new Array(room);
-    this.timestamps = NO_TIMESTAMPS.slice(0, room);
+    this.records = NO_RECORDS.slice(0, 2 * count);
+    this.timestamps = NO_TIMESTAMPS.slice(0, 2 * count);
     return [records, timestamps];
   }
 }
 
 function inputTemplate(buffer: Buffered, flow: Flow, limit: number, full: () => void): Push {
   return (value) => {
-    const at = buffer.count++;
+    const at = buffer.count;
+    if (at === buffer.records.length) buffer.grow();
     buffer.timestamps[at] = flow.timestamp;
     buffer.records[at] = value;
-    if (at + 1 >= limit) full();
+    if ((buffer.count = at + 1) >= limit) full();
   };
 }
 

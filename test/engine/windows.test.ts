@@ -23,6 +23,7 @@ import { operatorHarness, runJob } from 'millrace/testing';
 import fc from 'fast-check';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { Slicing } from '../../runtime/operators/windows/assigners.ts';
+import { hashKey } from '../../runtime/codec/key.ts';
 import { byTime, collect, collecting, range, sorted } from './support.ts';
 
 const listed = (windows) =>
@@ -253,4 +254,26 @@ test('more keys than the combiner holds give the same counts', async () => {
   expect([counts.length, counts.filter((n) => n === 3001).length, counts.filter((n) => n === 1).length]).toEqual([
     30_000, 10, 29_990,
   ]);
+});
+
+test('keys with one hash are combined apart', async () => {
+  const keys = [[true], ['true'], hashKey([true])];
+  expect(hashKey(keys[1])).toBe(keys[2]);
+  const input = [2, 0, 1, 0, 2, 2].map((at, n) => ({ key: keys[at], time: 10 * (n % 2) }));
+  const counts = await collect((env) =>
+    env
+      .from([...input, ...input], { eventTime: { timestamp: ({ time }) => time, outOfOrderness: 100 } })
+      .keyBy('key')
+      .window(tumbling(10))
+      .aggregate(count(), (n, { key, window }) => [window.start, key, n]),
+  );
+  expect(counts).toHaveLength(4);
+  expect(counts).toEqual(
+    expect.arrayContaining([
+      [0, keys[1], 2],
+      [0, keys[2], 4],
+      [10, keys[0], 4],
+      [10, keys[2], 2],
+    ]),
+  );
 });

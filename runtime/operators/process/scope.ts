@@ -32,7 +32,9 @@ export class KeyScope {
   }
 
   adoptAll(): void {
-    for (const adopt of this.adoptions) adopt();
-    this.adoptions.length = 0;
+    const { adoptions } = this;
+    for (let at = 0; at < adoptions.length; at++) adoptions[at]();
+    // Setting the length would free the list's room, for the next call to allocate again.
+    while (adoptions.length > 0) adoptions.pop();
   }
 }

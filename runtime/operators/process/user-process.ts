@@ -2,6 +2,7 @@
 import { JobError } from '../../base/errors.ts';
 import { specialise } from '../../base/specialise.ts';
 import { copyValue } from '../../codec/copy.ts';
+import type { Flow } from '../../exchange/flow.ts';
 import { operatorStateOf } from '../list-state.ts';
 import type { Any, Operator, Push, Site } from '../operator.ts';
 import { asyncFunctionError, type Collector, createCollector, refusePromise } from '../user-function.ts';
@@ -35,6 +36,31 @@ function needsKey(what: string): never {
 
 const failing = <T>(what: string): T => new Proxy({}, { get: () => () => needsKey(what) }) as T;
 
+/** What changes from call to call. V8 would make a slow dictionary of an object literal with these getters. */
+class Moment {
+  readonly #flow: Flow;
+  readonly #operator: Operator;
+  readonly #key: () => unknown;
+
+  constructor(flow: Flow, operator: Operator, key: () => unknown) {
+    this.#flow = flow;
+    this.#operator = operator;
+    this.#key = key;
+  }
+
+  get key(): unknown {
+    return this.#key();
+  }
+
+  get timestamp(): number {
+    return this.#flow.timestamp;
+  }
+
+  get watermark(): number {
+    return this.#operator.currentWatermark;
+  }
+}
+
 export class UserProcess {
   handlers: CommonHandlers<unknown> = {};
   readonly out: Collector<unknown>;
@@ -52,16 +78,7 @@ export class UserProcess {
   async setUp(operator: Operator, keyed?: KeyedServices): Promise<void> {
     const { context, flow, clock, stats, lists } = this.site;
     const keyOf = keyed?.key ?? (() => needsKey('ctx.key'));
-    const ctx: ProcessContext<unknown> = {
-      get key() {
-        return keyOf();
-      },
-      get timestamp() {
-        return flow.timestamp;
-      },
-      get watermark() {
-        return operator.currentWatermark;
-      },
+    const services: Omit<ProcessContext<unknown>, keyof Moment> = {
       ...context,
       now: () => clock.now(),
       state: keyed?.state ?? failing('ctx.state'),
@@ -70,7 +87,7 @@ export class UserProcess {
       broadcastState: (name) => this.broadcastState(name),
       countLate: () => void stats.lateRecords++,
     };
-    const handlers = await this.spec.setUp(ctx);
+    const handlers = await this.spec.setUp(Object.assign(new Moment(flow, operator, keyOf), services));
     this.checkHandlers(handlers);
     this.handlers = handlers;
     // A handler may ask for broadcast state later on, so what was stored is claimed here.

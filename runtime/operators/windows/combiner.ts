@@ -2,7 +2,7 @@
 // window operator reaches the same results, and the same count of late records, as it would from the records.
 import { specialise } from '../../base/specialise.ts';
 import { copyValue } from '../../codec/copy.ts';
-import { keyId } from '../../codec/key.ts';
+import { hashKey, sameKey } from '../../codec/key.ts';
 import type { Flow } from '../../exchange/flow.ts';
 import type { Any, Push } from '../operator.ts';
 import { missingTimestampError } from '../user-function.ts';
@@ -34,7 +34,7 @@ function inputTemplate(combiner: Combiner, flow: Flow, keyOf: (value: Any) => un
     const key = keyOf(value);
     const time = flow.timestamp;
     const partial = time >= combiner.start && time < combiner.end ? combiner.partials.get(key) : undefined;
-    // A string could equal the id of another key.
+    // A number could equal the hash of another key.
     if (partial === undefined || partial.key !== key) return combiner.add(key, value, time);
     partial.acc = aggregator.add(partial.acc, value);
     partial.count++;
@@ -77,17 +77,20 @@ export class Combiner {
   add(key: unknown, value: unknown, time: number): void {
     if (!Number.isFinite(time)) throw missingTimestampError();
     if (this.held >= MAX_PARTIALS) this.makeRoom();
-    if (!(time >= this.start && time < this.end) && (this.bypass-- > 0 || !this.moveTo(time))) {
-      return this.send({ key: copyValue(key), acc: this.fold.add(undefined, value, 0), count: 1 });
-    }
-    const id = keyId(key);
+    const inSlice = time >= this.start && time < this.end;
+    if (!inSlice && (this.bypass-- > 0 || !this.moveTo(time))) return this.sendAlone(key, value);
+    const id = typeof key === 'object' && key !== null ? hashKey(key) : key;
     let partial = this.partials.get(id);
     if (partial === undefined) {
       this.partials.set(id, (partial = { key: copyValue(key), acc: undefined, count: 0 }));
       this.held++;
-    }
+    } else if (!sameKey(partial.key, key)) return this.sendAlone(key, value);
     partial.acc = this.fold.add(partial.acc, value, 0);
     partial.count++;
+  }
+
+  private sendAlone(key: unknown, value: unknown): void {
+    this.send({ key: copyValue(key), acc: this.fold.add(undefined, value, 0), count: 1 });
   }
 
   private moveTo(time: number): boolean {

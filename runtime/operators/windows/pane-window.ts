@@ -74,7 +74,7 @@ export class PaneWindowOperator extends WindowOperator {
     if (last <= time || this.isLate(last)) return this.refuse(value, entry, time, 1);
     const closedUpTo = this.isEventTime ? this.currentWatermark + 1 - this.lateness : time;
     const first = slicing.endAfter(Math.max(time, closedUpTo));
-    const panes = (entry.value ??= []) as Pane[];
+    const panes = (entry.value ??= [newPane(first - slicing.size, first)]) as Pane[];
     for (let end = first, at = firstEndingBy(panes, end); end <= last; end += slicing.slide, at++) {
       if (panes[at]?.end !== end) panes.splice(at, 0, newPane(end - slicing.size, end));
       const own = end < last && this.spec.keepsRecords ? copyValue(value) : value;

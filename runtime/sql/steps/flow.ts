@@ -161,7 +161,9 @@ export class Flow {
     body += restamp ? 'if (time === null) out.collect(row); else out.collectAt(row, time);' : `out.collect(${record});`;
     const create = code.compileWithContext('r, out', body + '}'.repeat(depth));
     return (
-      code.usesContext ? stream.process<T>((ctx) => ({ element: create(ctx) })) : stream.flatMap<T>(create(), FRESH)
+      code.usesContext
+        ? stream.process<T>((ctx) => ({ element: create(ctx) }), FRESH)
+        : stream.flatMap<T>(create(), FRESH)
     ).name('Calc');
   }
 

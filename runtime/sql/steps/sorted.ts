@@ -9,8 +9,15 @@ export interface Timed {
 }
 
 /** How many of the items are at or before `time`. */
-export const countUpTo = (sorted: readonly { time: number }[], time: number): number =>
-  upperBound(sorted, { time }, (a, b) => a.time - b.time);
+export function countUpTo(sorted: readonly { time: number }[], time: number): number {
+  let low = 0;
+  for (let high = sorted.length; low < high;) {
+    const middle = (low + high) >> 1;
+    if (sorted[middle].time <= time) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
 
 export function insertByTime<T extends Timed>(sorted: T[], item: T): void {
   if (sorted.length === 0 || sorted[sorted.length - 1].time <= item.time) sorted.push(item);

@@ -46,10 +46,11 @@ function intervalHandlers(
       if (clock === 'event' && time < ctx.watermark && !matched) ctx.countLate();
       return sides.alone(out, INSERT, side, row, matched);
     }
-    const own = kept[side].get() ?? [];
-    insertByTime(own, { time, row, matched });
-    kept[side].set(own);
-    expireAt(time + to + 1);
+    const own = kept[side].get();
+    // Only a side's oldest row has a timer.
+    if (own === undefined || time < own[0].time) expireAt(time + to + 1);
+    if (own === undefined) kept[side].set([{ time, row, matched }]);
+    else insertByTime(own, { time, row, matched });
   };
   return {
     first: handler(0),
@@ -58,9 +59,16 @@ function intervalHandlers(
       for (const side of [0, 1] as const) {
         const own = kept[side].get();
         if (!own) continue;
-        for (const { row, matched } of own.splice(0, countUpTo(own, time - reach[side].to - 1)))
-          sides.alone(out, INSERT, side, row, matched);
-        if (own.length === 0) kept[side].clear();
+        const { to } = reach[side];
+        // Rows that give nothing when they go need not go one timer at a time.
+        const now = clock === 'event' && !sides.tracked[side] ? ctx.watermark : time;
+        const expired = countUpTo(own, now - to - 1);
+        for (let at = 0; at < expired; at++) sides.alone(out, INSERT, side, own[at].row, own[at].matched);
+        if (expired === own.length) kept[side].clear();
+        else if (expired > 0) {
+          own.splice(0, expired);
+          expireAt(own[0].time + to + 1);
+        }
       }
     },
   };
