@@ -36,6 +36,22 @@ test('the example takes Kafka JSON through a window to MySQL, across kill -9', a
   await expect.poll(revenue, PATIENTLY).toEqual(expectedRevenue(3));
 });
 
+test('keys, headers and timestamps are written exactly once, and read back', async () => {
+  const table = `CREATE TABLE t (
+      k_id INT, note STRING, tags MAP<STRING, BYTES> METADATA FROM 'headers', at_ TIMESTAMP_LTZ(3) METADATA FROM 'timestamp',
+      place BIGINT METADATA FROM 'offset' VIRTUAL
+    ) WITH (${on(await createTopic())}, 'key.format' = 'json', 'key.fields' = 'k_id', 'key.fields-prefix' = 'k_',
+      'value.format' = 'csv', 'value.fields-include' = 'EXCEPT_KEY', 'sink.delivery-guarantee' = 'exactly-once');`;
+  const now = Date.now();
+  await runJob(
+    sqlJob(`${table} INSERT INTO t SELECT 7, 'a,b', MAP['by', ENCODE('me', 'UTF-8')], TO_TIMESTAMP_LTZ(${now}, 3)`),
+  );
+  // The broker answers a commit before it writes the markers that show the records to readers.
+  await expect
+    .poll(() => rowsOf(table, "SELECT k_id, note, DECODE(tags['by'], 'UTF-8') tag, at_, place FROM t"), PATIENTLY)
+    .toEqual([{ k_id: 7, note: 'a,b', tag: 'me', at_: new Date(now).toISOString(), place: 0 }]);
+});
+
 test('upsert-kafka writes tombstones, and reads them as deletions', async () => {
   const topic = await createTopic(3);
   const table = `CREATE TABLE t (word STRING, n BIGINT, PRIMARY KEY (word) NOT ENFORCED)

@@ -1,10 +1,10 @@
 import { Redis } from 'ioredis';
 import { sqlJob } from 'millrace/sql';
-import { runJob } from 'millrace/testing';
+import { runJob, validatingSink } from 'millrace/testing';
 import pg from 'pg';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { rowsOf } from '../../sql/support.ts';
-import { HOST, POSTGRES_URL, REDIS_URL, service, unique } from '../support/index.ts';
+import { fold, queryJob, rowsOf } from '../../sql/support.ts';
+import { HOST, POSTGRES_URL, RABBITMQ_URL, REDIS_URL, service, unique } from '../support/index.ts';
 import { mysql } from './revenue.ts';
 
 function using(name) {
@@ -118,5 +118,21 @@ describe('redis', () => {
       redis.lrange(`${key}:list`, 0, -1),
     ]).finally(() => redis.disconnect());
     expect(found).toEqual([0, { word: 'b', n: '2' }, '{"word":"b","n":2}', ['c', 'b'], ['x,1', 'y,2']]);
+  });
+});
+
+describe('rabbitmq', () => {
+  using('rabbitmq');
+
+  test('reads what it wrote to a queue', async () => {
+    const table = `CREATE TABLE t (word STRING, n BIGINT)
+      WITH ('connector' = 'rabbitmq', 'url' = '${RABBITMQ_URL}', 'queue' = '${unique('sql')}', 'format' = 'json');`;
+    await runJob(sqlJob(`${table} INSERT INTO t VALUES ('x', 1), ('y', NULL)`));
+    const sink = validatingSink(({ length }) => length >= 2);
+    await runJob(queryJob(table, 'SELECT * FROM t', sink), { checkpointInterval: '100ms' });
+    expect(fold(sink.records)).toEqual([
+      { word: 'x', n: 1 },
+      { word: 'y', n: null },
+    ]);
   });
 });
