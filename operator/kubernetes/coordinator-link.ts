@@ -26,6 +26,8 @@ export class CoordinatorLink {
   /** Undefined while the coordinator does not answer. */
   report: RunReport | undefined;
   receivedAt = 0;
+  /** The coordinator has another token, so it will never answer. */
+  isRefused = false;
   /** Set it to have fresh metrics even when nothing else changes. */
   maxAgeMs = Infinity;
   readonly #options: LinkOptions;
@@ -69,7 +71,7 @@ export class CoordinatorLink {
         this.report && (await this.#call('GET', `job?after=${this.report.version}`, waitMs).catch(() => undefined));
       const report = changed ?? (await this.#call('GET', 'job', ANSWER_MS).catch(() => undefined));
       if (this.#closed.signal.aborted) return;
-      const isNews = report !== this.report || this.receivedAt === 0;
+      const isNews = report !== this.report || this.receivedAt === 0 || this.isRefused;
       this.report = report;
       this.receivedAt = Date.now();
       if (isNews) this.#options.onReport();
@@ -92,6 +94,7 @@ export class CoordinatorLink {
     });
     call.on('error', () => {}).end(body && JSON.stringify(body));
     const [response] = (await once(call, 'response')) as [IncomingMessage];
+    this.isRefused = response.statusCode === 401;
     const chunks: Buffer[] = [];
     let size = 0;
     for await (const chunk of response) {

@@ -57,6 +57,10 @@ export class JobSession {
     return [...this.#links.values()].some(({ link }) => link.receivedAt === 0);
   }
 
+  isRefusedBy({ role, runId, ending }: Process): boolean {
+    return role === 'coordinator' && !ending && this.#links.get(runId)?.link.isRefused === true;
+  }
+
   loadOf({ spec, status }: StreamJob, reports: Observed['reports']): Load | undefined {
     const runId = status?.lifecycle?.current?.id ?? '';
     const link = this.#links.get(runId)?.link;

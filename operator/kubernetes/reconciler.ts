@@ -109,6 +109,11 @@ export class Reconciler {
     const now = Date.now();
     const processes = pods.map((pod) => processOf(pod, now));
     const reports = session.reportsFrom(pods, processes);
+    for (const { name } of processes.filter((process) => session.isRefusedBy(process))) {
+      const message = `Pod ${name} does not have the token of the job's Secret, and is replaced.`;
+      this.#options.events.record(seen, { type: 'Warning', reason: 'TokenChanged', message });
+      await new JobObjects(scope, seen, wanted).deletePod(name);
+    }
     const observed: Observed = {
       now,
       uid: metadata.uid,

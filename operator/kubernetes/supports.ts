@@ -13,9 +13,10 @@ const podsOf = (job: StreamJob, run: Run): Record<string, string> => ({
   [LABELS.run]: run.id,
 });
 
+/** Not immutable: a kubelet would then give the token of a deleted job to one that takes its name. */
 export function tokenSecret(job: StreamJob, token: string): NewObject {
   const metadata = childMetadata(job, tokenSecretName(job));
-  return { apiVersion: 'v1', kind: 'Secret', metadata, immutable: true, stringData: { [TOKEN_KEY]: token } };
+  return { apiVersion: 'v1', kind: 'Secret', metadata, stringData: { [TOKEN_KEY]: token } };
 }
 
 function serviceOf(job: StreamJob, run: Run, name: string, port: 'http' | 'rpc'): NewObject {

@@ -23,6 +23,8 @@ export interface Credentials {
   runId: string;
 }
 
+export const WRONG_TOKEN = "the job's token is missing or wrong";
+
 const OPTIONS = {
   'grpc.max_receive_message_length': -1,
   'grpc.max_send_message_length': -1,
@@ -83,7 +85,7 @@ export function listen(
     const refuse = (code: grpc.status, details: string): void => void stream.emit('error', { code, details });
     const given = (name: string): unknown => stream.metadata.get(name)[0];
     if (!timingSafeEqual(digest(given('authorization')), digest(`Bearer ${token}`))) {
-      return refuse(grpc.status.UNAUTHENTICATED, "the job's token is missing or wrong");
+      return refuse(grpc.status.UNAUTHENTICATED, WRONG_TOKEN);
     }
     if (given('millrace-run') !== encodeURIComponent(runId))
       return refuse(grpc.status.FAILED_PRECONDITION, 'it serves another run');

@@ -1,7 +1,7 @@
 import type { Log } from '../operators/context.ts';
 import { toBytes, type ToCoordinator, type ToWorker } from '../process/control-messages.ts';
 import { HEARTBEAT_TIMEOUT_MS, Watchdog } from '../process/heartbeat.ts';
-import { connect, type Credentials, type Link } from '../process/rpc.ts';
+import { connect, type Credentials, type Link, WRONG_TOKEN } from '../process/rpc.ts';
 
 const FIRST_RETRY_MS = 50;
 const LONGEST_RETRY_MS = 500;
@@ -13,6 +13,7 @@ export interface CoordinatorEvents {
   message(message: ToWorker): void;
   /** Whatever ran must stop: the job may already run elsewhere. */
   lost(): void;
+  refused(): void;
 }
 
 /** A worker's connection to its coordinator. It tries again for as long as the process lives. */
@@ -34,6 +35,7 @@ export class CoordinatorLink {
   connectTo(address: string): void {
     this.disconnect();
     const retry = (reason: string): void => {
+      if (reason === WRONG_TOKEN) this.events.refused();
       const level = ++this.failures % 60 === 10 ? 'warn' : 'debug';
       this.log[level](`No connection to the coordinator at ${address}: ${reason}.`);
       this.disconnect();

@@ -44,6 +44,10 @@ export async function startWorker(spares: SlotThread[]): Promise<(coordinator: s
         void supervisor.cancel();
         if (leaving) released.resolve();
       },
+      refused() {
+        log.error('The coordinator has another token. This worker ends, so that its next start reads the token again.');
+        process.exit(1);
+      },
     },
     log,
   );

@@ -128,3 +128,18 @@ test.concurrent('a watch that breaks, is refused, expires or goes deaf is made a
     deaf: 1,
   });
 });
+
+test.concurrent('pods that do not have the token of the Secret are started again', async ({ expect, skip }) => {
+  skip(!process.env.RIG_ADDRESS, NO_ROUTE);
+  await using namespace = await Namespace.create('token');
+  await using operator = await ProxiedOperator.start(namespace);
+  await namespace.apply(counterJob(namespace, 'j'));
+  await namespace.waitFor('j', 'Ready');
+
+  await operator.kill('SIGTERM');
+  await namespace.kubectl('patch', 'secret/j-token', '--patch={"stringData":{"token":"another"}}');
+  operator.spawn();
+  await namespace.waitFor('j', 'Ready', ({ restarts }) => restarts > 0);
+  await expectExact(namespace, 'j');
+  expect((await namespace.events('j')).map(({ reason }) => reason)).toContain('TokenChanged');
+});
