@@ -28,12 +28,12 @@ class Chaos {
   }
 
   async startRun(changes = {}) {
-    const { job, params, storage, mode, fencing, env, onLog } = this.options;
+    const { job, params, storage, mode, env, onLog } = this.options;
     const { random } = this;
     const parallelism = random.between(1, 4);
     const config = runConfig(
       job,
-      { url: storage.url, region: storage.region, endpoint: this.proxy.url, conditionalWrites: fencing },
+      { url: storage.url, region: storage.region, endpoint: this.proxy.url },
       {
         params,
         parallelism,
@@ -68,6 +68,19 @@ class Chaos {
     await until(() => struck, moment, 3000).catch(() => {});
     proxy.fault = () => undefined;
     await (struck ?? strike());
+  }
+
+  /** Takes fencing out: once another run writes to the log, `old` is told that its own writes succeed. Nothing is deleted. */
+  unfence(old) {
+    let isReplaced = false;
+    this.proxy.fault = ({ method, url, body }) => {
+      const request = `${method} ${url}`;
+      if (MOMENTS['a clean-up'].test(request)) return { status: 200, body: '<DeleteResult></DeleteResult>' };
+      if (!MOMENTS['the write of a checkpoint'].test(request)) return undefined;
+      const isOld = body.includes(old.config.runId);
+      isReplaced ||= !isOld;
+      return isOld && isReplaced ? { status: 200 } : undefined;
+    };
   }
 
   async recover() {
@@ -114,17 +127,19 @@ const FAULTS = {
   async 'start a new run beside the old'(chaos) {
     await chaos.recover();
     const old = chaos.run;
-    const paused = chaos.random.pick([[], [old.coordinator], [old.coordinator, ...old.workers]]);
+    const { fencing } = chaos.options;
+    if (!fencing) chaos.unfence(old);
+    const paused = fencing ? chaos.random.pick([[], [old.coordinator], [old.coordinator, ...old.workers]]) : [];
     signal(paused, 'SIGSTOP');
     chaos.old.push(old);
     await chaos.startRun();
     await chaos.recover();
     signal(paused, 'SIGCONT');
-    const { fencing } = chaos.options;
     await (fencing ? old.ended() : old.checkpoints(3));
     if (fencing && old.report.phase !== 'fenced')
       throw new Error(`The old run is ${old.report.phase}: ${JSON.stringify(old.report.failure)}`);
     await old.kill();
+    chaos.proxy.fault = () => undefined;
   },
   async 'cut a connection'({ worker, random }) {
     worker[random.pick(['data', 'control'])]?.cut();

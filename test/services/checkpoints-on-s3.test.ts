@@ -130,7 +130,7 @@ test('refused deletes are reported and back off, while checkpoints go on', async
 
 test('a store that ignores If-None-Match is refused before anything is written', async () => {
   const { proxy, start, keysUnder } = await counter();
-  proxy.fault = ({ headers }) => void delete headers['if-none-match'];
+  proxy.fault = ({ headers }) => (headers['if-none-match'] ? { status: 200 } : undefined);
   await expect(start().done).rejects.toMatchObject({ failure: { code: 'NoConditionalWrites' } });
   expect(await keysUnder('log/')).toEqual([]);
 });
