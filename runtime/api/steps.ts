@@ -14,6 +14,8 @@ export type PlainContext = Omit<ProcessContext, 'key' | 'state' | 'timers'>;
 export interface ProcessOptions {
   /** Holds the watermark that goes on this far behind the operator's own, for one that emits records from the past. */
   watermarkDelay?: Duration;
+  /** @internal As for `map`, and only without keys. */
+  fresh?: boolean;
 }
 
 export interface MapAsyncOptions<In, Out> {

@@ -96,10 +96,11 @@ export class DataStream<T> extends OperatorHandle {
   /** `setUp` runs once for each subtask. */
   process<Out>(
     setUp: (ctx: PlainContext) => Awaitable<Handlers<T, Out>>,
-    { fresh, ...options }: ProcessOptions & MapOptions = {},
+    options: ProcessOptions = {},
   ): DataStream<Out> {
-    const spec = processSpec(setUp, options, { keyed: false, ...ONE_INPUT });
-    return this.through(fresh ? { ...spec, ...accessOf({ fresh }) } : spec);
+    const { fresh, ...others } = options;
+    const spec = processSpec(setUp, others, { keyed: false, ...ONE_INPUT });
+    return this.through(fresh ? { ...spec, ...accessOf(options) } : spec);
   }
 
   project<Field extends keyof T>(...fields: Field[]): DataStream<Pick<T, Field>> {
