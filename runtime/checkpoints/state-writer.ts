@@ -6,9 +6,10 @@ import type { ObjectStore, Upload } from '../storage/object-store.ts';
 import { type BlockRef, type FileRef, sizeOf, stateKey, type SubtaskSnapshot } from './format.ts';
 
 const INLINE_LIST_BYTES = 16 << 10;
-/** Encoding takes turns of this length with the records. */
-const TURN_MS = 2;
 const WRITE_BYTES = 1 << 20;
+/** Encoding takes turns with the records. One ends at either limit. */
+const TURN = { ms: 2, bytes: WRITE_BYTES };
+const URGENT_TURN = { ms: 25, bytes: 8 * WRITE_BYTES };
 /** A group is rewritten at this many blocks plus its own number modulo that, so that not all are due at once. */
 const CHAIN_BLOCKS = 64;
 /** A group this small costs less to rewrite than to chain. */
@@ -57,8 +58,8 @@ class StateFile {
     return stored;
   }
 
-  get isFull(): boolean {
-    return this.ref.size - this.written >= WRITE_BYTES;
+  get unwrittenBytes(): number {
+    return this.ref.size - this.written;
   }
 
   async flush(): Promise<void> {
@@ -176,7 +177,7 @@ export class StateWriter {
   }
 
   private async writeGroups(
-    { steps }: StoreSnapshot,
+    { steps, isUrgent }: StoreSnapshot,
     file: StateFile,
     signal: AbortSignal,
     fail: (error: unknown) => void,
@@ -190,7 +191,7 @@ export class StateWriter {
         throw error;
       }
     };
-    for (let deadline = performance.now() + TURN_MS; ;) {
+    for (let turn = TURN, began = performance.now(); ;) {
       const { done, value: block } = nextStep();
       if (done) return chains;
       if (block) {
@@ -198,10 +199,11 @@ export class StateWriter {
         if (block.bytes.length > 0) chains.set(block.group, [...chain, file.add(block.bytes)]);
         else if (block.replaces) chains.delete(block.group);
       }
-      if (!file.isFull && performance.now() < deadline) continue;
-      await (file.isFull ? file.flush() : nextTurn());
+      if (file.unwrittenBytes < turn.bytes && performance.now() - began < turn.ms) continue;
+      await (file.unwrittenBytes >= WRITE_BYTES ? file.flush() : nextTurn());
       signal.throwIfAborted();
-      deadline = performance.now() + TURN_MS;
+      turn = isUrgent?.() ? URGENT_TURN : TURN;
+      began = performance.now();
     }
   }
 }

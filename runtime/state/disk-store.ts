@@ -14,6 +14,8 @@ const DOMAINS = ['event', 'processing'] as const;
 const NOTHING = Buffer.alloc(0);
 /** A barrier writes these back before it moves on, so they bound its pause. */
 const MAX_UNWRITTEN = 16_384;
+/** LMDB keeps a transaction's pages in a sorted array, which makes a large one slow. */
+const TRANSACTION_ENTRIES = 1024;
 /** What an entry takes on the heap beside its data, and how much larger data is there than encoded. */
 const ENTRY_OVERHEAD_BYTES = 160;
 const HEAP_FACTOR = 3;
@@ -39,7 +41,7 @@ export class DiskStore extends KeyedStore {
   /** Keys whose removal has yet to reach the disk, by `rowKey`. */
   private readonly removedRows = new Set<string>();
   /** Wake rows of entries that have come into the cache. */
-  private staleWakes: [Rows, Buffer][] = [];
+  private readonly staleWakes: [Rows, Buffer][] = [];
   private readonly earliestOnDisk = { event: NaN, processing: NaN };
   private changes: Rows = this.disk.changes[0];
   /** Groups that the next snapshot writes in full, which saves noting their changes. */
@@ -225,19 +227,32 @@ export class DiskStore extends KeyedStore {
 
   private writeBack(): void {
     if (this.unwritten.length === 0 && this.staleWakes.length === 0) return;
-    this.disk.write(() => {
-      for (const [rows, key] of this.staleWakes) rows.removeSync(key);
-      for (const entry of this.unwritten) {
-        const row = this.rowOf(entry);
-        if (entry.next === entry) this.disk.entries.removeSync(row);
-        else this.disk.entries.putSync(row, this.encode(entry));
-        if (!this.restoring) this.noteChange(entry, row);
-      }
-    });
+    const { total } = this.range;
+    // In order of group, transactions copy different pages. The sort is stable, so a key's changes keep their order.
+    const entries = this.unwritten.sort((a, b) => (a.hash % total) - (b.hash % total));
+    for (let from = 0; from === 0 || from < entries.length; from += TRANSACTION_ENTRIES) {
+      this.disk.write(() => {
+        for (const [rows, key] of this.staleWakes.splice(0)) rows.removeSync(key);
+        for (const entry of entries.slice(from, from + TRANSACTION_ENTRIES)) this.write(entry);
+      });
+    }
     this.unwritten = [];
-    this.staleWakes = [];
     this.removedRows.clear();
     this.generation++;
+  }
+
+  private write(entry: Entry): void {
+    const row = this.rowOf(entry);
+    const changed = entry.next === entry ? this.disk.entries.removeSync(row) : this.put(row, this.encode(entry));
+    if (changed && !this.restoring) this.noteChange(entry, row);
+  }
+
+  /** False for an entry that was only read. Looking costs far less than the page that a write copies. */
+  private put(row: Buffer, bytes: Buffer): boolean {
+    const stored = this.disk.entries.getBinaryFast(row);
+    if (stored?.length === bytes.length && bytes.compare(stored, 0, stored.length) === 0) return false;
+    this.disk.entries.putSync(row, bytes);
+    return true;
   }
 
   private noteChange(entry: Entry, row: Buffer): void {
@@ -265,8 +280,11 @@ export class DiskStore extends KeyedStore {
       transaction.done();
       changes.clearSync();
     };
+    const { generation } = this;
     return {
       steps,
+      // No page is reused while it reads, so each write-back makes the file grow.
+      isUrgent: () => this.generation !== generation,
       end: (stored) => {
         this.endSnapshot?.();
         if (!stored) for (const { group } of plan) this.unsaved.add(group);

@@ -12,6 +12,8 @@ import type { TimeDomain } from './entry.ts';
 /** LMDB limits the size of a key, so a longer one is replaced by its SHA-256. */
 const MAX_PLAIN_KEY_BYTES = 256;
 const BINARY = { encoding: 'binary', keyEncoding: 'binary' } as const;
+/** Each free page is inserted into a sorted array, so with the default of 50,000 a write spends most of its time there. */
+const FREE_LIST = { maxFreeSpaceToLoad: 2000, maxFreeSpaceToRetain: 4000 };
 
 export type Rows = Database<Buffer, Buffer>;
 
@@ -58,7 +60,14 @@ export class DiskTable {
   constructor() {
     try {
       this.folder = mkdtempSync(join(tmpdir(), 'millrace-state-'));
-      this.root = open({ path: this.folder, noSubdir: false, noSync: true, overlappingSync: false, mapSize: 2 ** 38 });
+      this.root = open({
+        path: this.folder,
+        noSubdir: false,
+        noSync: true,
+        overlappingSync: false,
+        mapSize: 2 ** 38,
+        ...FREE_LIST,
+      });
     } catch (error) {
       throw diskError(error);
     }

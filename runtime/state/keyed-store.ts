@@ -23,6 +23,8 @@ export type Rewrite = (group: number) => 'always' | 'if-changed' | 'never';
 export interface StoreSnapshot {
   /** Each step is a short piece of work, and may give a block. Groups come in order. */
   readonly steps: Iterator<Block | undefined>;
+  /** Whether it has become so costly to keep open that it should go before the records. */
+  isUrgent?(): boolean;
   /** If it was not `stored`, its changes go into the next one. Call it once, before the next begins. */
   end(stored: boolean): void;
 }

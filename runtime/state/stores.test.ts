@@ -105,3 +105,31 @@ test('wake times that are far off do not keep removed entries', () => {
   expect(store.eventWakes.held).toBeLessThan(2048);
   expect(store.groups.flatMap((group) => group.changed ?? []).length).toBeLessThan(100);
 });
+
+test('on disk, only a key whose state differs goes into the next snapshot', () => {
+  const store = backends.disk();
+  const open = (key) => store.open(key, hashKey(key));
+  const saved = () => {
+    const keys = [];
+    const snapshot = store.snapshot(() => 'never');
+    for (const block of snapshot.steps) {
+      if (block?.bytes.length > 0) readBlock(block.bytes, { put: ({ key }) => keys.push(key), remove: () => {} });
+    }
+    snapshot.end(true);
+    return keys;
+  };
+  for (let key = 0; key < 500; key++) open(key).value = [key];
+  expect(saved()).toHaveLength(500);
+  for (let key = 0; key < 500; key++) if (open(key).value[0] === 7) open(key).value[0] = 8;
+  expect(saved()).toEqual([7]);
+  store.close();
+});
+
+test('on disk, a snapshot becomes urgent once writes make the file grow behind it', () => {
+  const store = backends.disk();
+  const snapshot = store.snapshot(() => 'always');
+  expect(snapshot.isUrgent()).toBe(false);
+  for (let key = 0; key < 500; key++) store.open(key, hashKey(key)).value = key;
+  expect(snapshot.isUrgent()).toBe(true);
+  store.close();
+});

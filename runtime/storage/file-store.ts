@@ -47,6 +47,13 @@ async function readAt(handle: fs.FileHandle, offset: number, length: number): Pr
   return bytes.subarray(0, filled);
 }
 
+/** `writeFile` would go in pieces of 512 KB, each of which waits for a turn of a busy thread. */
+async function append(handle: fs.FileHandle, bytes: Uint8Array): Promise<void> {
+  for (let at = 0; at < bytes.length;) {
+    at += (await handle.write(bytes, at, Math.min(bytes.length - at, 1 << 30))).bytesWritten;
+  }
+}
+
 /** An object is written under a hidden name, synced, and then given its own, so a reader never sees half of one. */
 export class FileStore implements ObjectStore {
   readonly url: string;
@@ -124,7 +131,7 @@ export class FileStore implements ObjectStore {
     let opening: Promise<fs.FileHandle> | undefined;
     const opened = () => (opening ??= this.#inFolder(hidden, () => fs.open(hidden, 'wx')));
     return {
-      write: (bytes) => this.#call('write', key, signal, async () => (await opened()).writeFile(bytes)),
+      write: (bytes) => this.#call('write', key, signal, async () => append(await opened(), bytes)),
       finish: () =>
         this.#call('write', key, signal, async () => {
           const handle = await opened();
