@@ -33,7 +33,8 @@ function inputTemplate(combiner: Combiner, flow: Flow, keyOf: (value: Any) => un
     running[0] = index;
     const key = keyOf(value);
     const time = flow.timestamp;
-    const partial = time >= combiner.start && time < combiner.end ? combiner.partials.get(key) : undefined;
+    const inSlice = time >= combiner.start && time < combiner.end;
+    const partial = !inSlice ? undefined : key === null ? combiner.ofNull : combiner.partials.get(key);
     // A number could equal the hash of another key.
     if (partial === undefined || partial.key !== key) return combiner.add(key, value, time);
     partial.acc = aggregator.add(partial.acc, value);
@@ -46,6 +47,8 @@ export class Combiner {
   start = NaN;
   end = NaN;
   partials = new Map<unknown, Partial>();
+  /** Its partial for the key of `windowAll`, which a Map is slow to hash. */
+  ofNull: Partial | undefined = undefined;
   readonly running: Int32Array;
   readonly index: number;
   private readonly flow: Flow;
@@ -85,6 +88,7 @@ export class Combiner {
       this.partials.set(id, (partial = { key: copyValue(key), acc: undefined, count: 0 }));
       this.held++;
     } else if (!sameKey(partial.key, key)) return this.sendAlone(key, value);
+    if (key === null) this.ofNull = partial;
     partial.acc = this.fold.add(partial.acc, value, 0);
     partial.count++;
   }
@@ -99,6 +103,7 @@ export class Combiner {
     let partials = this.slices.get(start);
     if (!partials) this.slices.set(start, (partials = new Map()));
     this.partials = partials;
+    this.ofNull = undefined;
     this.start = start;
     this.end = start + this.slicing.width;
     return true;
