@@ -11,6 +11,9 @@ export interface Dialect {
   lineBreak: number;
 }
 
+/** Up to here a loop is quicker than a call of `indexOf`. */
+const SHORT_CELL = 16;
+
 /** Finds where rows end in bytes. It must agree with `splitRow` on which line breaks are inside quotes. */
 export class RowFinder {
   readonly #quote: number;
@@ -70,8 +73,14 @@ export class RowFinder {
 
   #afterClosingQuote(bytes: Buffer, at: number): number {
     const { length } = bytes;
-    const [quote, escape] = [this.#quote, this.#escape];
-    for (; at < length; at++) {
+    const quote = this.#quote;
+    const escape = this.#escape;
+    for (let searchAt = at + SHORT_CELL; at < length; at++) {
+      if (at >= searchAt && escape < 0) {
+        at = bytes.indexOf(quote, at);
+        if (at < 0) break;
+        searchAt = at + SHORT_CELL;
+      }
       const byte = bytes[at];
       if (byte === escape) at++;
       else if (byte === quote && bytes[++at] !== quote) return at;
@@ -119,8 +128,38 @@ function afterPadding(text: string, at: number, delimiter: string): number {
   return at;
 }
 
-export function splitRow(text: string, { delimiter, quote, escape }: Dialect): string[] {
+/** For the usual row: no spaces around quotes, no quotes within them, and a delimiter of one character. */
+function splitSimple(text: string, delimiter: string, quote: string): string[] | undefined {
+  const cells = new Array<string>(lastWidth);
+  const delimiterCode = delimiter.charCodeAt(0);
+  const quoteCode = quote.charCodeAt(0);
+  const { length } = text;
+  let count = 0;
+  for (let at = 0, end; at <= length; at = end + 1) {
+    const first = at < length ? text.charCodeAt(at) : delimiterCode;
+    if (first === 32) return undefined;
+    if (first === quoteCode) {
+      end = text.indexOf(quote, at + 1) + 1;
+      if (end === 0 || (end < length && text.charCodeAt(end) !== delimiterCode)) return undefined;
+      cells[count++] = text.slice(at + 1, end - 1);
+    } else {
+      end = at;
+      while (end < length && text.charCodeAt(end) !== delimiterCode) end++;
+      cells[count++] = text.slice(at, end);
+    }
+  }
+  if (count !== lastWidth) cells.length = lastWidth = count;
+  return cells;
+}
+
+export function splitRow(text: string, dialect: Dialect): string[] {
+  const { delimiter, quote, escape } = dialect;
   if (quote === '' || !text.includes(quote)) return splitPlain(text, delimiter);
+  const maybeSimple = delimiter.length === 1 && (escape === '' || !text.includes(escape));
+  return (maybeSimple && splitSimple(text, delimiter, quote)) || splitAny(text, dialect);
+}
+
+export function splitAny(text: string, { delimiter, quote, escape }: Dialect): string[] {
   const cells: string[] = [];
   const quoteCode = quote.charCodeAt(0);
   const isQuote = (at: number) => at < text.length && text.charCodeAt(at) === quoteCode;
