@@ -18,6 +18,8 @@ export interface BatchTarget<Item> {
   apply(items: Item[], mark?: Mark): Promise<void>;
   /** The last number that was stored for the writer, or 0. */
   applied(writer: string): Promise<number>;
+  /** A flatter form of a batch, for the time that it waits: most of the cost of storing it is by the object. */
+  packing?: { pack(items: Item[]): unknown[]; unpack(packed: unknown[]): Item[] };
   close(): void;
 }
 
@@ -49,7 +51,7 @@ class Journal<Item> {
   }
 
   async append(items: Item[]): Promise<void> {
-    this.#batches.push(serialize(items));
+    this.#batches.push(serialize(this.#target.packing?.pack(items) ?? items));
     this.#sequence++;
     if ((this.#bytes += this.#batches.at(-1)!.length) < INLINE_BYTES) return;
     const key = `${this.#folder}${this.#ctx.job.epoch}/${this.#writer}-${this.#sequence}`;
@@ -75,9 +77,7 @@ class Journal<Item> {
           },
         );
       }
-      for (const [index, bytes] of batches?.entries() ?? []) {
-        await this.#target.apply(deserialize(bytes), { writer, sequence: last - batches!.length + 1 + index });
-      }
+      if (batches) await this.#apply(batches, writer, last - batches.length + 1);
       if (key) await this.#store.delete([key], this.#ctx);
     }
   }
@@ -90,6 +90,13 @@ class Journal<Item> {
 
   close(): void {
     this.#store.close();
+  }
+
+  async #apply(batches: Uint8Array[], writer: string, first: number): Promise<void> {
+    for (const [index, bytes] of batches.entries()) {
+      const packed = deserialize(bytes);
+      await this.#target.apply(this.#target.packing?.unpack(packed) ?? packed, { writer, sequence: first + index });
+    }
   }
 
   #takeBatches(): Uint8Array[] {

@@ -77,12 +77,12 @@ export class TableStatements {
       deletes.clear();
       inserts.clear();
     };
-    for (const change of changes) {
+    for (const [index, change] of changes.entries()) {
       if (!change.isDelete && !sameColumns(change.columns, columns)) {
         if (inserts.size > 0) finishRun();
         ({ columns } = change);
       }
-      const key = this.#keyOf(change);
+      const key = this.#key.length === 0 ? index : this.#keyOf(change);
       inserts.delete(key);
       (change.isDelete ? deletes : inserts).set(key, change);
     }
@@ -91,7 +91,6 @@ export class TableStatements {
   }
 
   #keyOf(change: Change): unknown {
-    if (this.#key.length === 0) return change;
     const parts = this.#key.map((name) => change.values[change.columns.indexOf(name)]);
     return parts.length === 1 && typeof parts[0] !== 'object' ? parts[0] : stringifyJson(parts);
   }

@@ -14,8 +14,28 @@ export interface TargetSettings {
   written: Counter;
 }
 
+/** Each change is its columns, whether it deletes, the number of its values, and these. */
+function pack(changes: Change[]): unknown[] {
+  const packed: unknown[] = [];
+  for (const { columns, isDelete, values } of changes) {
+    packed.push(columns, isDelete, values.length);
+    for (const value of values) packed.push(value);
+  }
+  return packed;
+}
+
+function unpack(packed: unknown[]): Change[] {
+  const changes: Change[] = [];
+  for (let at = 0; at < packed.length; at += 3 + (packed[at + 2] as number)) {
+    const values = packed.slice(at + 3, at + 3 + (packed[at + 2] as number));
+    changes.push({ columns: packed[at] as string[], values, isDelete: packed[at + 1] as boolean });
+  }
+  return changes;
+}
+
 /** Applies a batch wholly or not at all, so that it can be sent again after a lost connection. */
 export class TableTarget implements BatchTarget<Change> {
+  readonly packing = { pack, unpack };
   readonly #database: Database;
   readonly #settings: TargetSettings;
 
