@@ -15,8 +15,8 @@ if (input) {
   console.log(Math.round(process.resourceUsage().maxRSS / 1024));
 } else {
   for (const [count, buckets] of [
-    [300_000, 1],
-    [3_000_000, 1],
+    [1_000_000, 1],
+    [10_000_000, 1],
     [300_000, 10_000],
     [900_000, 10_000],
   ]) {

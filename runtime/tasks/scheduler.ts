@@ -2,12 +2,14 @@ import type { Task } from './task.ts';
 
 /** How long tasks may run before sockets, ports and timers get their turn. */
 const TURN_MS = 2;
-const LONE_WATERMARK_MS = 10;
+/** A watermark without records goes to every other slot, so it waits the longer the more there are. */
+const LONE_WATERMARK_MS = { least: 10, forEachSlot: 2 };
 
 /** Runs the tasks of one slot in turns, on one thread. */
 export class Scheduler {
   /** Later tasks first, so that what is in the channels moves on before more is read. */
   private tasks: Task[] = [];
+  private readonly loneWatermarkMs: number;
   private readonly afterTurn: () => void;
   private readonly onError: (error: unknown) => void;
   private immediate: NodeJS.Immediate | undefined;
@@ -15,7 +17,8 @@ export class Scheduler {
   private flushEverything = false;
   private stopped = false;
 
-  constructor(afterTurn: () => void, onError: (error: unknown) => void) {
+  constructor(slots: number, afterTurn: () => void, onError: (error: unknown) => void) {
+    this.loneWatermarkMs = Math.max(LONE_WATERMARK_MS.least, LONE_WATERMARK_MS.forEachSlot * slots);
     this.afterTurn = afterTurn;
     this.onError = onError;
   }
@@ -77,6 +80,6 @@ export class Scheduler {
       this.watermarkTimer = undefined;
       this.flushEverything = true;
       this.wake();
-    }, LONE_WATERMARK_MS);
+    }, this.loneWatermarkMs);
   }
 }

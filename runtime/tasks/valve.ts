@@ -26,7 +26,9 @@ export class WatermarkValve {
   watermark(index: number, time: number, periodic: boolean): void {
     const input = this.inputs[index];
     if (time <= input.watermark) return;
+    const heldNothingBack = input.state === 'counted' && input.watermark > this.current;
     input.watermark = time;
+    if (heldNothingBack && time < Infinity) return;
     if (input.state === 'lagging' && time >= this.current) input.state = 'counted';
     this.update(periodic);
   }
