@@ -7,7 +7,8 @@ import { KeyGroup } from './key-group.ts';
 import { PREFETCH_ENTRIES, prefetchContents } from './prefetch.ts';
 import { WakeIndex } from './wake-index.ts';
 
-const CACHED_ENTRIES = 16_384;
+/** About what half a megabyte of a core's own cache holds. */
+const CACHED_ENTRIES = 4096;
 
 export interface GroupRange {
   first: number;
