@@ -210,7 +210,7 @@ export class FileStore implements ObjectStore {
   async #fill(file: string, bytes: Uint8Array): Promise<void> {
     const handle = await fs.open(file, 'wx');
     try {
-      await handle.writeFile(bytes);
+      await append(handle, bytes);
       await handle.sync();
     } finally {
       await handle.close();

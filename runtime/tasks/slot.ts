@@ -58,7 +58,7 @@ export class Slot {
     this.options = options;
     this.running = options.running ?? new Int32Array(1);
     this.scheduler = new Scheduler(
-      Math.max(...graph.nodes.map(({ parallelism }) => parallelism)),
+      graph.slots,
       () => this.network.flush(),
       (error) => this.fail(error, graph.nodes[this.running[0]]),
     );
