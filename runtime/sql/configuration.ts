@@ -1,6 +1,7 @@
 // SET and RESET.
+import { nearest } from '../base/nearest.ts';
 import { optionError, Options } from './connectors/options.ts';
-import { nearest, unsupported } from './errors.ts';
+import { unsupported } from './errors.ts';
 import type { Option } from './syntax/ast.ts';
 import { findZone, UTC, type Zone } from './values/zone.ts';
 
