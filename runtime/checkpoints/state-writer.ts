@@ -7,6 +7,8 @@ import { type BlockRef, type FileRef, sizeOf, stateKey, type SubtaskSnapshot } f
 
 const INLINE_LIST_BYTES = 16 << 10;
 const WRITE_BYTES = 1 << 20;
+/** To join a few large blocks would save few calls, and double the garbage. */
+const MAX_UNJOINED_BLOCKS = 8;
 /** Encoding takes turns with the records. One ends at either limit. */
 const TURN = { ms: 2, bytes: WRITE_BYTES };
 const URGENT_TURN = { ms: 25, bytes: 8 * WRITE_BYTES };
@@ -64,10 +66,11 @@ class StateFile {
 
   async flush(): Promise<void> {
     if (this.unwritten.length === 0) return;
-    const bytes = this.unwritten.length === 1 ? this.unwritten[0] : Buffer.concat(this.unwritten);
+    const pieces = this.unwritten.length > MAX_UNJOINED_BLOCKS ? [Buffer.concat(this.unwritten)] : this.unwritten;
     this.unwritten = [];
     this.written = this.ref.size;
-    await (this.upload ??= this.folder.upload(this.ref.key, { signal: this.signal })).write(bytes);
+    this.upload ??= this.folder.upload(this.ref.key, { signal: this.signal });
+    for (const bytes of pieces) await this.upload.write(bytes);
   }
 
   async finish(): Promise<void> {

@@ -15,8 +15,10 @@ export class Encoder {
   private view: DataView = EMPTY_VIEW;
   private capacity = 0;
 
-  constructor(table: ShapeTable = new ShapeTable()) {
+  /** It writes over `room`, until that is too small. */
+  constructor(table: ShapeTable = new ShapeTable(), room?: Buffer) {
     this.table = table;
+    if (room !== undefined) this.use(room);
   }
 
   /** Valid until the next write. */
@@ -37,9 +39,13 @@ export class Encoder {
   private resize(capacity: number): void {
     const bytes = Buffer.allocUnsafeSlow(capacity);
     this.bytes.copy(bytes, 0, 0, this.length);
+    this.use(bytes);
+  }
+
+  private use(bytes: Buffer): void {
     this.bytes = bytes;
-    this.capacity = capacity;
-    this.view = new DataView(bytes.buffer, bytes.byteOffset, capacity);
+    this.capacity = bytes.length;
+    this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   }
 
   byte(value: number): void {

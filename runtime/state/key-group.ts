@@ -1,5 +1,6 @@
 import { sameKey } from '../codec/key.ts';
 import type { Entry } from './entry.ts';
+import { Changes } from './entry-list.ts';
 
 const FIRST_BITS = 3;
 
@@ -10,8 +11,8 @@ const FIRST_BITS = 3;
 export class KeyGroup {
   readonly index: number;
   size = 0;
-  /** Handed out since the last snapshot began, removed ones included. Undefined once a full copy would be cheaper. */
-  changed: Entry[] | undefined = [];
+  /** Since the last snapshot began. Only the memory backend fills it. */
+  changes: Changes = new Changes();
   private buckets: (Entry | undefined)[] = new Array(1 << FIRST_BITS).fill(undefined);
   private shift = 32 - FIRST_BITS;
 
@@ -53,10 +54,13 @@ export class KeyGroup {
   }
 
   entries(): Entry[] {
-    const all = new Array<Entry>(this.size);
-    let count = 0;
-    for (const first of this.buckets) for (let entry = first; entry; entry = entry.next) all[count++] = entry;
+    const all: Entry[] = [];
+    this.listInto(all);
     return all;
+  }
+
+  listInto(list: { push(entry: Entry): unknown }): void {
+    for (const first of this.buckets) for (let entry = first; entry; entry = entry.next) list.push(entry);
   }
 
   private link(entry: Entry): void {

@@ -103,7 +103,26 @@ test('wake times that are far off do not keep removed entries', () => {
     store.remove(entry);
   }
   expect(store.eventWakes.held).toBeLessThan(2048);
-  expect(store.groups.flatMap((group) => group.changed ?? []).length).toBeLessThan(100);
+  expect(store.groups.flatMap((group) => group.changes.items).length).toBeLessThan(100);
+});
+
+test('in memory, a snapshot uses the room of the one before, and quiet ones give it up', () => {
+  const store = backends.memory();
+  const checkpoint = (keys) => {
+    for (let key = 0; key < keys; key++) store.open(key, hashKey(key)).value = key;
+    const snapshot = store.snapshot(() => 'never');
+    Array.from(snapshot.steps);
+    snapshot.end(true);
+    const lists = [store.wholeGroup, ...store.earlierChanges, ...store.groups.map(({ changes }) => changes)];
+    expect(lists.flatMap(({ items }) => items).filter(Boolean)).toEqual([]);
+    return { buffers: [...store.buffers.buffers], room: lists.reduce((sum, { items }) => sum + items.length, 0) };
+  };
+  const [busy, again] = [checkpoint(5000), checkpoint(5000)];
+  expect(busy.room).toBeGreaterThan(5000 / range.total);
+  expect(again.buffers[0].length).toBeGreaterThan(5000);
+  expect(again.buffers[0]).toBe(busy.buffers[0]);
+  checkpoint(0);
+  expect(checkpoint(0)).toEqual({ buffers: [], room: 0 });
 });
 
 test('on disk, only a key whose state differs goes into the next snapshot', () => {
