@@ -40,12 +40,31 @@ export class Entry {
   }
 
   setSlot(index: number, value: unknown): void {
+    const { rest } = this;
     if (index === 0) this.value = value;
-    else if (value !== undefined || this.rest !== undefined) (this.rest ??= new Array(index))[index - 1] = value;
+    else if (rest !== undefined && index <= rest.length) rest[index - 1] = value;
+    else if (value !== undefined) this.addSlot(index, value);
+  }
+
+  /** An array that grew by itself would take room for 16 more slots. */
+  private addSlot(index: number, value: unknown): void {
+    const { rest } = this;
+    const longer = new Array<unknown>(index);
+    if (rest !== undefined) for (let i = 0; i < rest.length; i++) longer[i] = rest[i];
+    longer[index - 1] = value;
+    this.rest = longer;
+  }
+
+  /** Frees the room of the later slots, if they hold nothing. */
+  shrink(): void {
+    if (this.restIsEmpty()) this.rest = undefined;
   }
 
   isEmpty(): boolean {
-    if (this.value !== undefined) return false;
+    return this.value === undefined && this.restIsEmpty();
+  }
+
+  private restIsEmpty(): boolean {
     const rest = this.rest;
     if (rest !== undefined) for (let i = 0; i < rest.length; i++) if (rest[i] !== undefined) return false;
     return true;

@@ -28,8 +28,9 @@ export function listState<T>(slot: StateSlot): ListState<T> {
   const { scope } = slot;
   const tidy = (): void => {
     const entry = scope.current();
-    if (slot.read(entry)?.length === 0) slot.write(undefined, entry);
-    else slot.stampList(entry);
+    if (slot.read(entry)?.length > 0) return slot.stampList(entry);
+    slot.write(undefined, entry);
+    entry.shrink();
   };
   const get = (): T[] => {
     let items: T[] | undefined = slot.read();
