@@ -21,14 +21,23 @@ function inputTemplate(site: Site, keyOf: (value: Any) => unknown, hashOf: typeo
 function lookTemplate(site: Site, keyOf: (value: Any) => unknown, hashOf: typeof hashKey, most: number): LookAhead {
   const { running, index, store } = site;
   const hashes = new Int32Array(most);
+  // A key that came a moment ago is still in the cache.
+  const recent = new Int32Array(1024);
   return {
     isWanted: () => store.isLarge,
     look(values, from, to) {
-      const count = Math.min(most, to - from);
+      const end = Math.min(to, from + most);
+      let count = 0;
       running[0] = index;
-      for (let i = 0; i < count; i++) hashes[i] = hashOf(keyOf(values[from + i]));
+      for (let at = from; at < end; at++) {
+        const hash = hashOf(keyOf(values[at]));
+        const place = hash >> 21;
+        hashes[count] = hash;
+        count += recent[place] === hash ? 0 : 1;
+        recent[place] = hash;
+      }
       store.prefetch(hashes, count);
-      return from + count;
+      return end;
     },
   };
 }
