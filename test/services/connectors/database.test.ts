@@ -6,7 +6,17 @@ import { databaseLookup, databaseSink, databaseSource } from 'millrace/database'
 import { collectSink, runJob, sinkConformance, sourceConformance } from 'millrace/testing';
 import { Database } from '../../../runtime/connectors/database/database.ts';
 import { Attempt } from '../../../runtime/testing/conformance-context.ts';
-import { conforms, filesIn, range, readAll, scratch, sorted, startSink, writeAll } from '../support/drive.ts';
+import {
+  conforms,
+  filesIn,
+  range,
+  readAll,
+  scratch,
+  sorted,
+  startSink,
+  storedJournal,
+  writeAll,
+} from '../support/drive.ts';
 import { eventually, runThroughFaults } from '../support/example.ts';
 import { MYSQL_URL, POSTGRES_URL, service, tcpProxy, testCertificate, unique } from '../support/index.ts';
 
@@ -80,6 +90,16 @@ describe.each([
       expect(new Set(await readCommitted(table))).toEqual(new Set([0, 1, 2]));
     },
   );
+
+  test('applies a batch that format 1 stored, once', async () => {
+    const from = storedJournal('/w9BCkECIgJpZCIEbm90ZSQAAkZJBEkCIgNvbmVeAUZJBEkEMCQACg==');
+    const table = await create('id INT, note TEXT');
+    for (const epoch of [2, 3]) await startSink(databaseSink({ url, table }), { from, epoch });
+    expect(await sql(`SELECT id, note FROM ${table} ORDER BY id`)).toEqual([
+      { id: 1, note: 'one' },
+      { id: 2, note: null },
+    ]);
+  });
 
   test.each(['refuse', 'hold'])('asks for a restart when an outage (%s) outlasts its retries', async (fault) => {
     const { proxy, url } = await proxied();

@@ -5,7 +5,7 @@ import { Cluster, Redis } from 'ioredis';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { redisSink } from 'millrace/redis';
 import { sinkConformance } from 'millrace/testing';
-import { conforms, range, scratch, startSink, writeAll } from '../support/drive.ts';
+import { conforms, range, scratch, startSink, storedJournal, writeAll } from '../support/drive.ts';
 import { eventually, runThroughFaults } from '../support/example.ts';
 import { REDIS_URL as url, service, tcpProxy, testCertificate, unique } from '../support/index.ts';
 
@@ -60,6 +60,14 @@ test.each([
   );
   await sprung;
   expect(await redis.get(key)).toBe('1');
+});
+
+test('applies a batch that format 1 stored, once', async () => {
+  const from = storedJournal('/w9BAkEDIgVSUFVTSCIIZm9ybWF0LTEiATEkAANBAyIFUlBVU0giCGZvcm1hdC0xXAoBMiQAAyQAAg==');
+  await redis.del('format-1');
+  for (const epoch of [2, 3])
+    await startSink(redisSink({ url, guarantee: 'exactly-once', command: () => [] }), { from, epoch });
+  expect(await list('format-1')).toEqual([1, 2]);
 });
 
 test('names a refused command at every restore, until it is passed over', async () => {

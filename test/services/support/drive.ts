@@ -40,6 +40,12 @@ export async function startSink(
   return run.start(sink, parallelism, from);
 }
 
+/** A snapshot of format 1 in which a journal holds one batch, given as the base64 of its stored bytes. */
+export function storedJournal(batch: string) {
+  const parts = [{ last: 1, batches: [Buffer.from(batch, 'base64')] }];
+  return { id: 1, lists: [], transactions: [[{ writer: newName(), parts }]] };
+}
+
 export async function writeAll(sink, records, options = {}) {
   const run = await startSink(sink, options);
   await run.write(records, options.timestamps);
