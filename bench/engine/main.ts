@@ -1,34 +1,27 @@
 // node bench/engine/main.ts [name…], after a build, on an idle Linux machine. docs/performance.md has the figures.
-import { writeFileSync } from 'node:fs';
 import { loadavg } from 'node:os';
-import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { fileURLToPath } from 'node:url';
 import { ENV } from '../../runtime/process/run-config.ts';
 import { until } from '../../test/chaos/processes.ts';
-import { cpuSeconds, finish, memoryMb, newStorage, percent, printed, start } from './measure.ts';
+import { largeState } from './large-state.ts';
+import {
+  checkpointsOf,
+  cpuSeconds,
+  finish,
+  isRunning,
+  memoryMb,
+  NEVER,
+  newStorage,
+  percent,
+  printed,
+  start,
+  subtasksOf,
+  timed,
+} from './measure.ts';
 
-const NEVER = 3_600_000;
 const RECORDS = 12e6;
 const { log } = console;
 const results = (run) => run.printed.reduce((sum, line) => sum + line.results, 0);
-const subtasksOf = (run, name) => run.report?.operators.find((each) => each.name === name)?.subtasks ?? [];
-const recordsIn = (run) => subtasksOf(run, 'totals').reduce((sum, each) => sum + each.recordsIn, 0);
-const isRunning = (run) => until(() => run.report?.phase === 'running', 'the job to run');
-
-async function timed(work) {
-  const began = performance.now();
-  await work();
-  return (performance.now() - began) / 1000;
-}
-
-async function checkpointsOf(run) {
-  const response = await fetch(`${run.httpUrl}/api/v1/checkpoints`, {
-    headers: { authorization: `Bearer ${run.token}` },
-  });
-  const body = await response.json();
-  return body.recent ?? body;
-}
 
 const BENCHMARKS = {
   async latency() {
@@ -130,64 +123,7 @@ const BENCHMARKS = {
     }
   },
 
-  async state() {
-    const KEYS = 5e6;
-    const storage = newStorage();
-    const orders = join(fileURLToPath(storage.url), 'orders');
-    const order = (text) => writeFileSync(orders, text);
-    let run;
-    const launch = async (intervalMs) => {
-      run = await start('keys', { keys: KEYS, orders }, { storage, intervalMs });
-      await until(() => run.report && run.report.phase !== 'loading', 'the start');
-    };
-    const checkpoint = async (name) => {
-      run.command({ kind: 'savepoint', name });
-      await until(
-        () => run.report.savepoints.some((each) => each.name === name && each.phase === 'completed'),
-        'a savepoint',
-      );
-      return (await checkpointsOf(run)).at(-1).writtenBytes;
-    };
-    const pauses = () =>
-      subtasksOf(run, 'gaps')
-        .map(({ user: [{ counts }] }) => counts)
-        .reduce((a, b) => a.map((count, at) => count + b[at]));
-    const flowing = async (hotKeys) => {
-      order(`run ${hotKeys}`);
-      await sleep(4000);
-      const sample = () => [recordsIn(run), subtasksOf(run, 'totals')[0].uptimeSeconds, pauses()];
-      const [records, at, before] = sample();
-      await sleep(10_000);
-      const longest = 5 * (pauses().findLastIndex((count, bucket) => count > before[bucket]) + 1);
-      return { rate: (recordsIn(run) - records) / (sample()[1] - at), longest };
-    };
-
-    order('wait');
-    await launch(NEVER);
-    const built = await timed(() => until(() => recordsIn(run) >= KEYS, 'the keys'));
-    const full = await checkpoint('full');
-    order(`touch ${KEYS / 100}`);
-    await until(() => recordsIn(run) >= KEYS * 1.01, 'the changes');
-    log(
-      `after 1% of 5 M keys change, a checkpoint writes ${percent((await checkpoint('changed')) / full)} of a full one (${Math.round(full / 1e6)} MB)`,
-    );
-    const without = [await flowing(KEYS / 100), await flowing(KEYS)];
-    await run.kill();
-
-    order('wait');
-    await launch(1000);
-    log(
-      `building them took ${built.toFixed(1)} s, and restoring them ${(await timed(() => isRunning(run))).toFixed(1)} s`,
-    );
-    for (const [at, hotKeys] of [KEYS / 100, KEYS].entries()) {
-      const { rate, longest } = await flowing(hotKeys);
-      log(
-        `records for ${percent(hotKeys / KEYS)} of the keys, a checkpoint each second: ${percent(rate / without[at].rate)} of ${(without[at].rate / 1e6).toFixed(1)} M/s; ` +
-          `longest pause up to ${longest} ms (${without[at].longest} ms without checkpoints)`,
-      );
-    }
-    await run.kill();
-  },
+  state: largeState,
 
   async disk() {
     // That limit gives the one slot a heap of 256 MB.

@@ -3,8 +3,10 @@ import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { Run, runConfig } from '../../test/chaos/processes.ts';
+import { Run, runConfig, until } from '../../test/chaos/processes.ts';
 
+/** As an interval of checkpoints. */
+export const NEVER = 3_600_000;
 const TICKS_PER_SECOND = 100;
 const folders = [];
 process.on('exit', () => folders.forEach((folder) => rmSync(folder, { recursive: true, force: true })));
@@ -70,3 +72,20 @@ export async function finish(job, params, options) {
 }
 
 export const percent = (share) => `${(share * 100).toFixed(share < 0.1 ? 1 : 0)}%`;
+
+export const subtasksOf = (run, name) => run.report?.operators.find((each) => each.name === name)?.subtasks ?? [];
+export const isRunning = (run) => until(() => run.report?.phase === 'running', 'the job to run');
+
+export async function timed(work) {
+  const began = performance.now();
+  await work();
+  return (performance.now() - began) / 1000;
+}
+
+export async function checkpointsOf(run) {
+  const response = await fetch(`${run.httpUrl}/api/v1/checkpoints`, {
+    headers: { authorization: `Bearer ${run.token}` },
+  });
+  const body = await response.json();
+  return body.recent ?? body;
+}
