@@ -1,6 +1,5 @@
 // Turns zod's findings into messages that name the field and the fix.
 import { z } from 'zod';
-import { nearest } from '../../runtime/base/nearest.ts';
 import { API_VERSION, MAX_NAME_LENGTH, NAME_PATTERN, NAME_RULE } from './names.ts';
 import { specSchema } from './spec.ts';
 
@@ -51,6 +50,18 @@ function explain(issue: z.core.$ZodRawIssue): string | undefined {
   }
 }
 
+function editDistance(from: string, to: string): number {
+  let row = Array.from({ length: to.length + 1 }, (_, column) => column);
+  for (let i = 0; i < from.length; i++) {
+    const next = [i + 1];
+    for (let j = 0; j < to.length; j++) {
+      next.push(Math.min(next[j] + 1, row[j + 1] + 1, row[j] + (from[i] === to[j] ? 0 : 1)));
+    }
+    row = next;
+  }
+  return row[to.length];
+}
+
 function fieldsAt(schema: z.core.$ZodType | undefined, path: Mistake['path']): string[] {
   if (schema instanceof z.ZodOptional) return fieldsAt(schema.unwrap(), path);
   if (schema instanceof z.ZodArray) return fieldsAt(schema.element, path.slice(1));
@@ -59,8 +70,10 @@ function fieldsAt(schema: z.core.$ZodType | undefined, path: Mistake['path']): s
 }
 
 function suggest(wrong: string, fields: string[]): string {
-  const meant = nearest(wrong, fields);
-  return meant ? `Did you mean ${meant}?` : `The fields here are ${fields.join(', ')}.`;
+  const distance = (field: string): number => editDistance(wrong.slice(0, 64).toLowerCase(), field.toLowerCase());
+  const nearest = fields.toSorted((a, b) => distance(a) - distance(b))[0];
+  const isNear = nearest !== undefined && distance(nearest) <= Math.max(1, Math.ceil(nearest.length / 4));
+  return isNear ? `Did you mean ${nearest}?` : `The fields here are ${fields.join(', ')}.`;
 }
 
 const dotted = (path: Mistake['path']): string =>

@@ -1,7 +1,6 @@
 // SET and RESET.
-import { nearest } from '../base/nearest.ts';
 import { optionError, Options } from './connectors/options.ts';
-import { unsupported } from './errors.ts';
+import { nearest, unsupported } from './errors.ts';
 import type { Option } from './syntax/ast.ts';
 import { findZone, UTC, type Zone } from './values/zone.ts';
 

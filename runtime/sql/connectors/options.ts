@@ -1,7 +1,6 @@
 // The options of WITH and of SET. An error never shows a value that may be a secret.
 import type { JobError, Params } from '../../api/index.ts';
-import { nearest } from '../../base/nearest.ts';
-import { type Place, sqlError, suggest } from '../errors.ts';
+import { nearest, type Place, sqlError, suggest } from '../errors.ts';
 import type { Option } from '../syntax/ast.ts';
 
 export const optionError = (message: string, at: Place | undefined, fix?: string): JobError =>

@@ -4,8 +4,7 @@
 // Chevrotain runs each rule once with dummy values to record it. So a rule reaches all its helpers whatever they
 // return, and looks into a result only inside ACTION.
 import { EmbeddedActionsParser, EOF, type ILookaheadStrategy } from 'chevrotain';
-import { nearest } from '../../base/nearest.ts';
-import { type Place, quoted, type Script, sqlError, unsupported } from '../errors.ts';
+import { nearest, type Place, quoted, type Script, sqlError, unsupported } from '../errors.ts';
 import { LIMITS, overLimit } from '../limits.ts';
 import type { Name, Option } from './ast.ts';
 import { Digits, QuotedName, RESERVED, Sign, Text, type Token, tokenize, VOCABULARY, Word } from './tokens.ts';
