@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { JobError } from '../base/errors.ts';
 import { copyValue } from '../codec/copy.ts';
 import type { Activity } from '../exchange/batch.ts';
+import { mergeQueues, type Queued } from './async-queue.ts';
 import { type Any, Operator, type Push, type Site } from './operator.ts';
 
 export interface AsyncCall {
@@ -34,27 +35,38 @@ interface Segment {
   /** Those that may be emitted next. */
   ready: Request[];
   then: (() => void)[];
+  /** The highest that `then` passes on. */
+  watermark: number;
 }
 
 const MAX_BACKOFF_MS = 60_000;
-const newSegment = (): Segment => ({ requests: new Set(), ready: [], then: [] });
+const newSegment = (): Segment => ({ requests: new Set(), ready: [], then: [], watermark: -Infinity });
 
-/** A checkpoint stores the inputs whose results have not gone out, and a restore asks for them again. */
+function queueOf({ requests, watermark }: Segment): Queued[] {
+  const queue = [...requests].map<Queued>(({ value, timestamp }) => [value, timestamp]);
+  // The final watermark is sent again if the input has still ended.
+  return Number.isFinite(watermark) ? [...queue, [watermark]] : queue;
+}
+
+/**
+ * A checkpoint stores the inputs whose results have not gone out, and a restore asks for them again. The watermarks
+ * among them are stored too, or a restore would change which records are late.
+ */
 export class AsyncMapOperator extends Operator {
   private readonly spec: AsyncSpec;
   private readonly segments: Segment[] = [newSegment()];
-  private readonly restored: [unknown, number][];
+  private readonly restored: Queued[];
+  private received = -Infinity;
   private inFlight = 0;
 
   constructor(site: Site, spec: AsyncSpec) {
     super(site);
     this.spec = spec;
-    const unfinished = (): [unknown, number][][] => {
-      const requests = this.segments.flatMap((segment) => [...segment.requests]);
-      const inputs = [...requests.map<[unknown, number]>((each) => [each.value, each.timestamp]), ...this.restored];
-      return inputs.length > 0 ? [inputs] : [];
-    };
-    this.restored = site.lists.claim('@requests', 'split', unfinished).flat();
+    const queues = site.lists.claim('@requests', 'split', () => {
+      const queue = [...this.segments.flatMap(queueOf), ...this.restored];
+      return queue.length > 0 ? [queue] : [];
+    });
+    this.restored = mergeQueues(queues, Math.min(...site.lists.claimNote('@watermark', () => this.received)));
     this.behind = this.restored.length > 0;
   }
 
@@ -122,6 +134,9 @@ export class AsyncMapOperator extends Operator {
   }
 
   override watermark(time: number, periodic: boolean): void {
+    if (time <= this.received) return;
+    this.received = time;
+    if (!this.drained) this.segments.at(-1)!.watermark = time;
     this.afterRequests(() => super.watermark(time, periodic));
   }
 
@@ -146,7 +161,9 @@ export class AsyncMapOperator extends Operator {
 
   private resumeNext(): boolean {
     if (!this.behind || this.inFlight === this.spec.capacity) return false;
-    this.request(...this.restored.shift()!);
+    const next = this.restored.shift()!;
+    if (next.length === 1) this.watermark(next[0], false);
+    else this.request(...next);
     this.behind = this.restored.length > 0;
     return true;
   }

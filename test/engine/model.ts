@@ -1,5 +1,6 @@
 // Random jobs, each step with its own naive model. A model maps a list of records and watermarks to another, by the
 // plainest reading of Flink's rules, and shares no code with the engine.
+import { setImmediate, setTimeout as sleep } from 'node:timers/promises';
 import { outputTag, session, sliding } from 'millrace';
 
 export const KEYS = ['a', 'b', 1, '1', null, ['x', 1]];
@@ -57,8 +58,8 @@ export function randomStateless(random) {
     },
     {
       name: 'mapAsync',
-      apply: (stream) =>
-        stream.mapAsync((each) => new Promise((resolve) => setImmediate(resolve, each)), { capacity: n }),
+      // The slow calls are often unfinished at a checkpoint.
+      apply: (stream) => stream.mapAsync((each) => (n === 2 ? setImmediate(each) : sleep(2, each)), { capacity: n }),
       model: (events) => events,
     },
     { name: 'project', apply: (stream) => stream.project('key', 'value', 'time'), model: (events) => events },

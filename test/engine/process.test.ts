@@ -404,6 +404,32 @@ describe('mapAsync', () => {
     ]);
   });
 
+  test.each([true, false])('ordered: %s; watermarks keep their places among restored requests', async (ordered) => {
+    let answering = false;
+    const { push, watermark, take, snapshot, restore, advanceTime } = await harness((input) =>
+      input
+        .mapAsync((n) => (answering ? n : new Promise(() => {})), { ordered })
+        .process((ctx) => ({ element: (n, out) => out.collect([n, ctx.watermark]) })),
+    );
+    await push(1, 1);
+    await watermark(5);
+    await push(2, 2);
+    await watermark(9);
+    // Twice, since a restored watermark must be stored again.
+    await restore(await snapshot());
+    const saved = await snapshot();
+    answering = true;
+    await restore(saved);
+    await watermark(7);
+    await push(3, 3);
+    await advanceTime(0);
+    expect(take()).toEqual([
+      [1, -Infinity],
+      [2, 5],
+      [3, 9],
+    ]);
+  });
+
   test('never has more calls in flight than its capacity', async () => {
     let [now, most] = [0, 0];
     const call = async (n) => {
