@@ -191,6 +191,7 @@ function randomWindow(random, first) {
     name: `${formName} over ${JSON.stringify({ ...config, form: undefined })}`,
     // Whether a record that is behind the watermark is late downstream depends on the other subtasks.
     isFinal: lateness > 0 || shape.gap !== undefined,
+    shape,
     late,
     lateOutput,
     model: windowModel(config, late),
@@ -258,6 +259,15 @@ const sorter = {
     });
   },
 };
+
+/**
+ * A result of the first window that is exactly one gap after another joins its session only if the watermark has not
+ * fired that yet, which depends on the other subtasks. Such a job has one right answer only at parallelism 1.
+ */
+export function racesInParallel(steps) {
+  const [first, second] = steps.flatMap(({ shape }) => shape ?? []);
+  return second?.gap !== undefined && second.gap % first.slide === 0;
+}
 
 export function randomSteps(random) {
   const stateless = () => Array.from({ length: random.below(3) }, () => randomStateless(random));

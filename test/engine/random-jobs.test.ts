@@ -2,7 +2,7 @@ import { defineJob } from 'millrace';
 import { collectSink, startJob } from 'millrace/testing';
 import { expect, test } from 'vitest';
 import { seeded } from '../support/seeded.ts';
-import { eventsOf, randomInput, randomSteps } from './model.ts';
+import { eventsOf, racesInParallel, randomInput, randomSteps } from './model.ts';
 import { feed, punctuated, range, sorted } from './support.ts';
 
 // For a longer hunt: SEEDS=5000 npx vitest run random-jobs
@@ -29,7 +29,7 @@ test.each(range(Number(process.env.SEEDS ?? 100)))(
         .sink(results);
     });
     const settings = () => ({
-      parallelism: random.between(1, 4),
+      parallelism: random.between(1, racesInParallel(steps) ? 1 : 4),
       chaining: random.chance(0.6),
       stateBackend: random.chance(0.25) ? 'disk' : 'memory',
       checkpointInterval: random.pick([2, '1h']),
