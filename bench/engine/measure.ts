@@ -86,6 +86,6 @@ export async function checkpointsOf(run) {
   const response = await fetch(`${run.httpUrl}/api/v1/checkpoints`, {
     headers: { authorization: `Bearer ${run.token}` },
   });
-  const body = await response.json();
-  return body.recent ?? body;
+  const { recent } = await response.json();
+  return recent;
 }
