@@ -1,9 +1,12 @@
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdir } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { afterAll, expect, test } from 'vitest';
+import { afterAll, expect, test, vi } from 'vitest';
 import { storeContract } from '../../test/services/support/store-contract.ts';
 import { openStore } from './index.ts';
+
+vi.mock('node:fs/promises', { spy: true });
 
 const root = mkdtempSync(join(tmpdir(), 'store-'));
 afterAll(() => rmSync(root, { recursive: true }));
@@ -21,6 +24,15 @@ test('writes into a folder that deletes keep removing', async () => {
   };
   await Promise.all([churn('x'), churn('y')]);
   expect(await store.list('')).toEqual([]);
+});
+
+// The race is too rare to wait for, so its error is injected.
+test('writes into a folder whose parent went while it was being made', async () => {
+  const store = open();
+  const vanished = Object.assign(new Error('not a directory'), { code: 'ENOTDIR', syscall: 'mkdir' });
+  vi.mocked(mkdir).mockRejectedValueOnce(vanished);
+  await store.put('a/b/x', Uint8Array.of(7));
+  expect([...(await store.get('a/b/x'))]).toEqual([7]);
 });
 
 test('names what is wrong with a place', async () => {

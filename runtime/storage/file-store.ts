@@ -242,7 +242,8 @@ export class FileStore implements ObjectStore {
         }
         return await make();
       } catch (error) {
-        if (codeOf(error) !== 'ENOENT' || attempt === 8) throw error;
+        // A recursive mkdir says ENOTDIR if a parent goes between its finding that and looking at it.
+        if (!['ENOENT', 'ENOTDIR'].includes(codeOf(error)) || attempt === 8) throw error;
       }
     }
   }
